@@ -19,7 +19,7 @@ from sage_feynman.ibp.reduction import Options
 from sage_feynman.integral import Integral
 from sage_feynman.runtime.portable import Portable
 from sage_feynman.topology.graphs import largest_graphs
-from sage_feynman.topology.reading import check_names
+from sage_feynman.topology.reading import family_name
 from sage_feynman.topology.topology import Topology
 
 
@@ -70,10 +70,8 @@ class Constructors(Portable):
             ....:     kinematics={"q^2": "s", "p1^2": "m^2", "p2^2": "m^2"})
             Integral family I with 1 loop and the lines k1^2 - m^2, (k1 + p1)^2, (k1 - q)^2 - m^2
         """
-        if name not in (None, "I"):
-            check_names([str(name)])
         topology = graph_topology(edges, legs, kinematics, euclidean, cuts)
-        return cls._from_definition(Definition(topology, str(name or "I")))
+        return cls._from_definition(Definition(topology, family_name(name)))
 
     @classmethod
     def from_file(cls, path: Any) -> Self:

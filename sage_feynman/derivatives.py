@@ -38,6 +38,18 @@ class DifferentialEquations(Portable, dict[str, Any]):
     def __contains__(self, key: object) -> bool:
         return super().__contains__(str(key))
 
+    def get(self, key: Any, default: Any = None) -> Any:
+        r"""
+        Return the matrix of an invariant, or ``default``.
+
+        EXAMPLES::
+
+            sage: from sage_feynman import IntegralFamily
+            sage: IntegralFamily(["k"], [], ["k^2 - x"]).differential_equations().get(x)
+            [(d - 2)/(2*x)]
+        """
+        return super().get(str(key), default)
+
     def masters(self) -> list["Integral"]:
         r"""
         Return the integrals that the rows and columns stand for.

@@ -7,12 +7,13 @@ from sage.all import SR, Integer, latex, parent
 from sage.rings.complex_arb import ComplexBall
 from sage.rings.real_arb import RealBall
 
+from sage_feynman.algebra.parser import shown
 from sage_feynman.combination import Linear, ReductionTable
 from sage_feynman.derivatives import DifferentialEquations
 from sage_feynman.equation import DifferenceEquation
 from sage_feynman.family import IntegralFamily
 from sage_feynman.formats.dialects import language_of, spelled
-from sage_feynman.formats.files import shown, write_text
+from sage_feynman.formats.files import write_text
 from sage_feynman.formats.formulas import ball_text, comment, formula_text, series_text
 from sage_feynman.formats.linear import (
     Naming,

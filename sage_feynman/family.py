@@ -18,7 +18,7 @@ from sage_feynman.sector import Sector
 from sage_feynman.topology.graphs import sector_classes
 from sage_feynman.topology.numerators import numerator_terms
 from sage_feynman.topology.printing import line_text, product_text
-from sage_feynman.topology.reading import check_names, listed, read_topology
+from sage_feynman.topology.reading import family_name, listed, read_topology
 from sage_feynman.topology.topology import Topology, rational_functions
 from sage_feynman.topology.vacuum import vacuum_topology
 
@@ -70,9 +70,7 @@ class IntegralFamily(Constructors):
         self._topology = read_topology(
             loops, externals, propagators, kinematics, euclidean, cuts, top_sectors
         )
-        if name not in (None, "I"):
-            check_names([str(name)])
-        self._name = "I" if name is None else str(name)
+        self._name = family_name(name)
 
     @classmethod
     def _from_topology(cls, topology: Topology, name: str = "I") -> "IntegralFamily":
@@ -257,7 +255,7 @@ class IntegralFamily(Constructors):
             s^2/4*I(1, 1)
         """
         indices = self._own(integral).indices()
-        terms = numerator_terms(self._topology, parse(polynomial), isinstance(polynomial, str))
+        terms = numerator_terms(self._topology, parse(polynomial))
         return Combination(
             self,
             {

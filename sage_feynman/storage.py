@@ -19,6 +19,7 @@ from sage.rings.real_arb import RealBall
 from sage.structure.element import RingElement
 
 from sage_feynman.algebra.arguments import integer
+from sage_feynman.algebra.parser import MAX_EXPONENT, shown
 from sage_feynman.algebra.quotient import sage_polynomial
 from sage_feynman.combination import Combination, ReductionTable
 from sage_feynman.derivatives import DifferentialEquations
@@ -26,15 +27,15 @@ from sage_feynman.equation import DifferenceEquation
 from sage_feynman.family import IntegralFamily
 from sage_feynman.formats import trees
 from sage_feynman.formats.definition import Definition
-from sage_feynman.formats.files import inside, read_text, shown, write_text
+from sage_feynman.formats.files import inside, read_text, write_text
 from sage_feynman.formats.linear import rational_text
-from sage_feynman.formats.rules import RationalReader
+from sage_feynman.formats.rational import RationalReader
 from sage_feynman.integral import Integral
 from sage_feynman.numerics.laurent import EpsilonSeries
 from sage_feynman.runtime.errors import FeynmanError, InputError, UnsupportedError
 from sage_feynman.sector import Sector
 from sage_feynman.solution import Solution
-from sage_feynman.topology.reading import check_names
+from sage_feynman.topology.reading import check_names, family_name
 from sage_feynman.topology.topology import rational_functions
 
 FORMAT = "sage-feynman"
@@ -54,8 +55,17 @@ def _family_text(definition: Definition) -> str:
     return text
 
 
+def _function_text(function: Any) -> str:
+    if max(*function.numerator().degrees(), *function.denominator().degrees()) > MAX_EXPONENT:
+        raise InputError(
+            f"a coefficient has a power above {MAX_EXPONENT}, which no saved file may hold: "
+            "export the result instead"
+        )
+    return rational_text(function, "plain")
+
+
 def _terms(combination: Combination) -> list[Any]:
-    return [[i, rational_text(c, "plain")] for i, c in combination._terms.items()]
+    return [[i, _function_text(c)] for i, c in combination._terms.items()]
 
 
 class _Writer:
@@ -108,7 +118,7 @@ class _Writer:
             case ReductionTable():
                 return {"table": self.table(value)}
             case DifferentialEquations():
-                rows = {x: [rational_text(c, "plain") for c in a.list()] for x, a in value.items()}
+                rows = {x: list(map(_function_text, a.list())) for x, a in value.items()}
                 return {"differential equations": [self.place(value._family), value._masters, rows]}
             case DifferenceEquation():
                 names = value.terms()[0][0].parent().variable_names()
@@ -120,7 +130,9 @@ class _Writer:
                 return {"tuple": list(map(self, value))}
             case list():
                 return list(map(self, value))
-            case RingElement() if SR.has_coerce_map_from(value.parent()):
+            case RingElement() if not value.parent().characteristic() and SR.has_coerce_map_from(
+                value.parent()
+            ):
                 return self(SR(value))
         raise InputError(
             f"{shown(value)} cannot be saved: families, integrals, tables, equations, series, "
@@ -133,7 +145,6 @@ def _function(text: str, field: Any) -> Any:
 
 
 def _difference_equation(name: str, order: Any, names: list[str], terms: Any) -> Any:
-    check_names([name] * (name != "I"))
     check_names(other for other in names if other != "d")
     ring = rational_functions(names).ring()
 
@@ -144,7 +155,7 @@ def _difference_equation(name: str, order: Any, names: list[str], terms: Any) ->
         return sage_polynomial(quotient.numerator, ring)
 
     equation = DifferenceEquation.__new__(DifferenceEquation)
-    equation._name, equation._order = name, integer(order, "the order", 0)
+    equation._name, equation._order = family_name(name), integer(order, "the order", 0)
     equation._terms = [
         (polynomial(c), tuple(ZZ(a) if a.is_constant() else a for a in map(polynomial, indices)))
         for c, indices in terms

@@ -28,8 +28,10 @@ _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−‐‑‒–—﹣－", "-")
     | dict.fromkeys("×∗", "*")
     | dict.fromkeys("·⋅∙", "*")
-    | {"²": "^2", "³": "^3", "＋": "+", "\ufeff": " ", "\u200b": " "}
+    | {"＋": "+", "\ufeff": " ", "\u200b": " "}
 )
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+_LOWERED = str.maketrans(_RAISED, "0123456789-")
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^.()])|(?P<other>\S))"
@@ -46,16 +48,19 @@ class _Node(NamedTuple):
     bits: int = 0
 
 
-def _shorten(text: str) -> str:
+def shown(text: Any) -> str:
+    """Return a piece of input in quotes, cut to a length that fits into a message."""
+    text = str(text)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
+        plain = re.sub(f"[{_RAISED}]+", lambda power: f"^({power[0].translate(_LOWERED)})", text)
         self.tokens = [
             (str(match.lastgroup), match[str(match.lastgroup)])
-            for match in _TOKEN.finditer(text.translate(_TYPOGRAPHY).rstrip())
+            for match in _TOKEN.finditer(plain.translate(_TYPOGRAPHY).rstrip())
         ]
         self.names = tuple(dict.fromkeys(word for kind, word in self.tokens if kind == "name"))
         self.tokens.append(("end", ""))
@@ -63,7 +68,7 @@ class _Parser:
         self.depth = 0
 
     def fail(self, reason: str) -> NoReturn:
-        raise InputError(f"cannot read {_shorten(self.text)}: {reason}")
+        raise InputError(f"cannot read {shown(self.text)}: {reason}")
 
     def take(self, *signs: str) -> str | None:
         kind, word = self.tokens[self.at]
@@ -77,7 +82,7 @@ class _Parser:
         if kind == "end":
             self.fail("it ends too early; check the brackets and the last operator")
         if kind in ("name", "number") or word == "(":
-            self.fail(f"an operator is missing before {_shorten(word)}; write products with *")
+            self.fail(f"an operator is missing before {shown(word)}; write products with *")
         self.fail(f"{word!r} is not expected there; use numbers, names, + - * / ^ . and ( )")
 
     def node(self, kind: str, content: Any, degree: int, terms: int, bits: int) -> _Node:
@@ -149,7 +154,7 @@ class _Parser:
         return result._replace(kind="inverse", content=result) if exponent < 0 else result
 
     def symbolic_exponent(self, name: str) -> NoReturn:
-        self.fail(f"the exponent contains {_shorten(name)}, but it must be an integer")
+        self.fail(f"the exponent contains {shown(name)}, but it must be an integer")
 
     def atom(self) -> _Node:
         kind, word = self.tokens[self.at]
@@ -220,6 +225,8 @@ class Expression:
     r"""
     A parsed expression, with its ``text`` and the ``names`` in it in order of appearance.
 
+    The text of a Sage expression is not ``as_typed``: Sage reorders and collects its factors.
+
     EXAMPLES::
 
         sage: from sage_feynman.algebra.parser import parse
@@ -229,6 +236,7 @@ class Expression:
 
     text: str
     names: tuple[str, ...]
+    as_typed: bool
     _tree: _Node
 
     def value(
@@ -249,7 +257,7 @@ class Expression:
         """
 
         def fail(reason: str) -> NoReturn:
-            raise InputError(f"cannot read {_shorten(self.text)}: {reason}")
+            raise InputError(f"cannot read {shown(self.text)}: {reason}")
 
         def no_dot(left: Any, right: Any) -> NoReturn:
             fail("a scalar product has no meaning here; write products with *")
@@ -264,7 +272,7 @@ def _text(source: Any) -> str:
     return str(source)
 
 
-def parse(source: Any, max_length: int = MAX_LENGTH) -> Expression:
+def parse(source: Any) -> Expression:
     r"""
     Parse a string, or the printed form of a number or a Sage expression.
 
@@ -278,16 +286,18 @@ def parse(source: Any, max_length: int = MAX_LENGTH) -> Expression:
         ...
         InputError: cannot read '9^9^9': an exponent must be an integer of size at most 1000
     """
+    if source is None or isinstance(source, bool):
+        raise InputError(f"{source} is no expression: give a number, a name or a formula")
     text = _text(source)
-    if len(text) > max_length:
+    if len(text) > MAX_LENGTH:
         raise InputError(
-            f"cannot read {_shorten(text)}: it is longer than {max_length} characters; shorten it"
+            f"cannot read {shown(text)}: it is longer than {MAX_LENGTH} characters; shorten it"
         )
     parser = _Parser(text)
     tree = parser.sum()
     if parser.tokens[parser.at][0] != "end":
         parser.unexpected()
-    return Expression(text, parser.names, tree)
+    return Expression(text, parser.names, isinstance(source, str), tree)
 
 
 def parse_rational(source: Any, meaning: str) -> Fraction:
@@ -310,7 +320,7 @@ def parse_rational(source: Any, meaning: str) -> Fraction:
     def refuse(name: str) -> NoReturn:
         raise InputError(
             f'{meaning} must be a rational number, such as 3, "1/7" or 0.1, '
-            f"not {_shorten(_text(source))}"
+            f"not {shown(_text(source))}"
         )
 
     return parse(source).value(refuse)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from sage.all import SR
 
+from sage_feynman.algebra.parser import shown
 from sage_feynman.family import IntegralFamily
 from sage_feynman.formats.columns import plain_number
 from sage_feynman.formats.family_file import read_family
-from sage_feynman.formats.files import shown
 from sage_feynman.formats.samples import Sample, read_samples
 from sage_feynman.integral import Integral
 from sage_feynman.periods import identification

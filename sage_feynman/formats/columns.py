@@ -4,8 +4,8 @@ import csv
 import re
 from typing import NamedTuple
 
-from sage_feynman.formats.files import shown
-from sage_feynman.formats.settings import refusal
+from sage_feynman.algebra.parser import shown
+from sage_feynman.formats.files import refusal
 
 MAX_CELL = 100_000
 #: The most lines of text above the first row of numbers.

@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from sage_feynman.algebra.parser import shown
 from sage_feynman.formats.definition import Definition, Indices, Wishes
-from sage_feynman.formats.files import MAX_SETTINGS, inside, read_text, shown
+from sage_feynman.formats.files import MAX_SETTINGS, inside, read_text, refusal
 from sage_feynman.formats.routing import graph_topology
 from sage_feynman.formats.settings import (
     as_flag,
@@ -14,9 +15,8 @@ from sage_feynman.formats.settings import (
     as_text,
     as_texts,
     parse_settings,
-    refusal,
 )
-from sage_feynman.topology.reading import check_names, read_topology
+from sage_feynman.topology.reading import family_name, read_topology
 from sage_feynman.topology.topology import Topology
 
 FORMAT = 1
@@ -92,8 +92,7 @@ def parse_family(text: str) -> FamilyFile:
             version, f"the format is {shown(version)}, and this version reads {FORMAT}; upgrade it"
         )
     options = as_options(document, "a family", _KEYS)
-    topology, name = _topology(options), str(as_text(options.get("name", "I"), "the name"))
-    check_names([name] if name != "I" else [])
+    topology, name = _topology(options), family_name(as_text(options.get("name", "I"), "the name"))
     masters, targets = (
         _integrals(options.get(key), key, topology.size) for key in ("masters", "integrals")
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from sage_feynman.algebra.parser import shown
 from sage_feynman.runtime.errors import InputError, UnsupportedError
 
 #: Limits, in bytes, for files that describe a job and for those that hold results.
@@ -30,10 +31,10 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-def shown(text: Any) -> str:
-    """Return a piece of input in quotes, cut to a length that fits into a message."""
-    text = str(text)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+def refusal(item: Any, reason: str) -> InputError:
+    """Return the error for an item of a file, or for its line number."""
+    line = item if isinstance(item, int) else getattr(item, "line", 0)
+    return InputError(f"line {line}: {reason}" if line else reason)
 
 
 def as_path(path: Any) -> Path:
@@ -90,9 +91,15 @@ def write_text(path: Any, text: str) -> None:
             path.write_text(text, encoding="utf-8")
             return
         target = Path(os.path.realpath(path))
+        if target.exists():
+            # Renaming would replace a file that is protected against writing.
+            target.open("ab").close()
         partial = target.with_name(f".{uuid4().hex}.part")
         try:
-            partial.write_text(text, encoding="utf-8")
+            with partial.open("w", encoding="utf-8") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
             if target.exists():
                 partial.chmod(stat.S_IMODE(target.stat().st_mode))
             partial.replace(target)

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sage_feynman.algebra.parser import parse
+from sage_feynman.algebra.parser import parse, shown
 from sage_feynman.formats.definition import Definition, eliminated, kinematic_rules
-from sage_feynman.formats.files import MAX_SETTINGS, as_path, inside, read_text, shown
+from sage_feynman.formats.files import MAX_SETTINGS, as_path, inside, read_text, refusal
 from sage_feynman.formats.kira_jobs import kira_sector, read_jobs
 from sage_feynman.formats.settings import (
     as_integer,
@@ -15,10 +15,15 @@ from sage_feynman.formats.settings import (
     as_text,
     as_texts,
     parse_settings,
-    refusal,
 )
 from sage_feynman.runtime.errors import InputError, UnsupportedError
-from sage_feynman.topology.reading import MAX_LINES, ScalarReader, check_names, read_topology
+from sage_feynman.topology.reading import (
+    MAX_LINES,
+    ScalarReader,
+    check_names,
+    family_name,
+    read_topology,
+)
 from sage_feynman.topology.topology import Topology
 
 _KINEMATICS_KEYS = (
@@ -165,8 +170,7 @@ def read_kira(folder: Any, name: Any = None, jobs: Any = None) -> Definition:
     text = read_text(config / "integralfamilies.yaml", MAX_SETTINGS)
     with inside(config / "integralfamilies.yaml"):
         options = _chosen(parse_settings(text), name)
-        name = str(options["name"])
-        check_names([name] if name != "I" else [])
+        name = family_name(options["name"])
         topology = _topology(options, kinematics)
     wishes, sectors = read_jobs(folder, jobs, name, topology)
     if sectors and not options.get("top_level_sectors"):

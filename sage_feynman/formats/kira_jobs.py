@@ -6,16 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from sage_feynman.algebra.parser import shown
 from sage_feynman.formats.definition import Indices, Range, Wishes
-from sage_feynman.formats.files import MAX_SETTINGS, as_path, inside, read_text, shown
-from sage_feynman.formats.settings import (
-    as_integer,
-    as_list,
-    as_options,
-    as_text,
-    parse_settings,
-    refusal,
-)
+from sage_feynman.formats.files import MAX_SETTINGS, as_path, inside, read_text, refusal
+from sage_feynman.formats.settings import as_integer, as_list, as_options, as_text, parse_settings
 from sage_feynman.runtime.errors import FeynmanError
 from sage_feynman.topology.topology import Topology
 

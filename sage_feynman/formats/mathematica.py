@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, NoReturn
 
 from gmpy2 import mpq, mpz
 
-from sage_feynman.formats.files import shown
-from sage_feynman.formats.rules import without_comments
-from sage_feynman.formats.settings import MAX_NESTING, refusal
+from sage_feynman.algebra.parser import shown
+from sage_feynman.formats.files import refusal
+from sage_feynman.formats.settings import MAX_NESTING
 from sage_feynman.relations.numbers import Number, Part, product, read
 
 #: The largest power of epsilon, and of ten.
@@ -52,6 +52,19 @@ class Call(NamedTuple):
     """A name, or a head with arguments, as text without spaces."""
 
     text: str
+
+
+def without_comments(text: str) -> str:
+    """Blank out Mathematica's comments, and keep the lines' numbers."""
+    first, *others = text.split("(*")
+    pieces = [first]
+    for piece in others:
+        comment, closed, rest = piece.partition("*)")
+        if not closed:
+            line = "".join(pieces).count("\n") + 1
+            raise refusal(line, "a comment is not closed, or holds another one; correct it")
+        pieces += [" " + "\n" * comment.count("\n"), rest]
+    return "".join(pieces)
 
 
 def _sum(a: Number, b: Number) -> Number:

@@ -6,10 +6,10 @@ from typing import Any
 
 from sage.all import QQ, ComplexBallField, I, RealBallField
 
+from sage_feynman.algebra.parser import shown
 from sage_feynman.formats.columns import Row, is_formula, parse_columns, plain_number
-from sage_feynman.formats.files import inside, read_text, shown
+from sage_feynman.formats.files import inside, read_text, refusal
 from sage_feynman.formats.mathematica import MAX_POWER, Call, Rule, Series, parse_mathematica
-from sage_feynman.formats.settings import refusal
 from sage_feynman.relations.numbers import Number, magnitude, read
 from sage_feynman.runtime.errors import InputError
 from sage_feynman.topology.reading import listed
@@ -95,6 +95,13 @@ def _meanings(names: list[str], variables: list[str] | None, line: int) -> dict[
         key = power, (before or after or "re")[:2]
         if key in places or abs(power) > MAX_POWER or (before and after):
             raise refusal(line, f"the column {shown(name)} is repeated or unclear; rename it")
+        is_bare = key[1] != "re" and not regulator and "value" not in name.lower()
+        if is_bare and places and next(reversed(places))[0]:
+            raise refusal(
+                line,
+                f"the column {shown(name)} does not say which power of eps it belongs to; "
+                f"name it as in {name} eps^0",
+            )
         places[key] = at
         if regulator and not (digits or inverse or re.search(r"[\^*/]", "".join(names))):
             raise refusal(

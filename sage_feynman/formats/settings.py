@@ -11,7 +11,8 @@ from typing import Any
 
 import yaml
 
-from sage_feynman.formats.files import shown
+from sage_feynman.algebra.parser import shown
+from sage_feynman.formats.files import refusal
 from sage_feynman.runtime.errors import InputError
 
 MAX_NESTING = 20
@@ -31,15 +32,10 @@ class _Table(dict[str, Any]):
     line = 0
 
 
-def refusal(item: Any, reason: str) -> InputError:
-    """Return the error for an item of a file, or for its line number."""
-    line = item if isinstance(item, int) else getattr(item, "line", 0)
-    return InputError(f"line {line}: {reason}" if line else reason)
-
-
 class _Builder:
-    def __init__(self, events: Iterator[Any]) -> None:
-        self.events, self.count = events, 0
+    def __init__(self, text: str) -> None:
+        self.events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        self.lines, self.count = text.splitlines(), 0
         self.anchors: dict[str, tuple[Any, int]] = {}
 
     def children(self, depth: int) -> Iterator[Any]:
@@ -55,6 +51,18 @@ class _Builder:
                 raise refusal(key, f"{shown(key)} is given twice; remove one")
             table[key] = value
         return table
+
+    def scalar(self, event: Any) -> _Text:
+        # YAML joins an entry of a list that is indented too far to the one before, dash and all.
+        below = self.lines[event.start_mark.line + 1 : event.end_mark.line + 1]
+        for number, line in enumerate(below, event.start_mark.line + 2):
+            if not event.style and line.lstrip().startswith("- "):
+                raise refusal(
+                    number,
+                    "this dash may start an entry or subtract from the line above; "
+                    "align it with the other dashes, or put the whole expression in quotes",
+                )
+        return _Text(event.value.strip())
 
     def item(self, event: Any, depth: int) -> Any:
         line, before = event.start_mark.line + 1, self.count
@@ -72,7 +80,7 @@ class _Builder:
             raise refusal(line, f"the tag {shown(event.tag)} is not read; remove it")
         result: Any
         if isinstance(event, yaml.ScalarEvent):
-            result = _Text(event.value.strip())
+            result = self.scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
             result = _List(self.children(depth))
         else:
@@ -99,9 +107,8 @@ def parse_settings(text: str) -> Any:
     """
     documents = []
     try:
-        events = yaml.parse(text.expandtabs(4), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
-        builder = _Builder(events)
-        for event in events:
+        builder = _Builder(text.expandtabs(4))
+        for event in builder.events:
             if isinstance(event, yaml.NodeEvent):
                 documents.append(builder.item(event, 0))
     except yaml.MarkedYAMLError as error:

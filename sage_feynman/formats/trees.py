@@ -11,16 +11,15 @@ from sage.all import QQ, SR, ZZ, ComplexBallField, I, RealBallField, pi
 from sage.symbolic.operators import add_vararg, mul_vararg
 
 from sage_feynman.algebra.arguments import integer
-from sage_feynman.algebra.parser import MAX_BITS, MAX_EXPONENT
+from sage_feynman.algebra.parser import MAX_BITS, MAX_EXPONENT, shown
 from sage_feynman.formats.definition import Definition, Range, Wishes
-from sage_feynman.formats.files import shown
 from sage_feynman.formats.formulas import exact_number
 from sage_feynman.periods import sums
 from sage_feynman.polylogs import families
 from sage_feynman.polylogs.symbolic import gpl, with_side
 from sage_feynman.runtime.errors import InputError, UnsupportedError
 from sage_feynman.topology.printing import line_text, product_text
-from sage_feynman.topology.reading import check_names, read_topology
+from sage_feynman.topology.reading import check_names, family_name, read_topology
 from sage_feynman.topology.topology import rational_functions
 
 _CONSTANTS = ("pi", "euler_gamma", "catalan")
@@ -50,6 +49,28 @@ def _functions() -> dict[str, Callable[..., Any]]:
     }
 
 
+def _numbers_size(value: Any) -> int:
+    """Return a bound on the bits by which a power of this expression grows with its exponent."""
+    if value.is_numeric():
+        return 4 * len(str(value))
+    if value.operator() is operator.pow and value.operands()[1] in QQ:
+        return _numbers_size(value.operands()[0]) * int(abs(QQ(value.operands()[1])).ceil())
+    combined = value.operator() in (add_vararg, mul_vararg)
+    return sum(map(_numbers_size, value.operands())) if combined else 1
+
+
+def _check_size(name: str, operands: list[Any]) -> None:
+    """Refuse what Sage would take too long to evaluate. What is not read is not written either."""
+    if name in ("^", *_INDEXED) and (size := operands[name == "^"]).is_numeric():
+        bits = _numbers_size(operands[0]) if name == "^" else 1
+        height = max(QQ(part).height() for part in (size.real_part(), size.imag_part()))
+        if height > MAX_EXPONENT or abs(size.n()) * bits > MAX_BITS:
+            raise InputError(
+                f"a power or an index passes {MAX_EXPONENT}, or {MAX_BITS} bits, "
+                "which no saved file may hold: export the result instead"
+            )
+
+
 def expression_tree(value: Any) -> Any:
     r"""
     Return a number or a variable as text, and anything else as an operator with its operands.
@@ -77,7 +98,9 @@ def expression_tree(value: Any) -> Any:
                 f"{shown(value)} has no stored form: save the solution that it came from, "
                 "or export it to latex"
             )
-    return [name, *map(expression_tree, value.operands())]
+    branches = list(map(expression_tree, value.operands()))
+    _check_size(name, value.operands())
+    return [name, *branches]
 
 
 def rational(text: str) -> Any:
@@ -85,16 +108,6 @@ def rational(text: str) -> Any:
     if not re.fullmatch("-?[0-9]+(/[1-9][0-9]*)?", text):
         raise InputError(f"{shown(text)} is no rational number")
     return QQ(text)
-
-
-def _numbers_size(value: Any) -> int:
-    """Return a bound on the bits by which a power of this expression grows with its exponent."""
-    if value.is_numeric():
-        return 4 * len(str(value))
-    if value.operator() is operator.pow and value.operands()[1] in QQ:
-        return _numbers_size(value.operands()[0]) * int(abs(QQ(value.operands()[1])).ceil())
-    combined = value.operator() in (add_vararg, mul_vararg)
-    return sum(map(_numbers_size, value.operands())) if combined else 1
 
 
 def tree_expression(tree: Any) -> Any:
@@ -112,11 +125,7 @@ def tree_expression(tree: Any) -> Any:
         return SR(getattr(sage.all, name))
     if name != "^" and name not in _functions():
         raise InputError(f"the function {shown(name)} is unknown; upgrade sage-feynman")
-    size = operands[name == "^"]
-    if name in ("^", *_INDEXED) and size.is_numeric():
-        bits = _numbers_size(operands[0]) if name == "^" else 1
-        if QQ(size).height() > MAX_EXPONENT or abs(QQ(size)) * bits > MAX_BITS:
-            raise InputError(f"a power or an index passes {MAX_EXPONENT}, or {MAX_BITS} bits")
+    _check_size(name, operands)
     return operator.pow(*operands) if name == "^" else SR(_functions()[name](*operands))
 
 
@@ -188,7 +197,6 @@ def tree_family(tree: dict[str, Any]) -> Definition:
     """Return the family of :func:`family_tree`."""
     keys = ("loops", "externals", "propagators", "kinematics", "euclidean", "cuts", "top_sectors")
     topology, invariants = read_topology(*(tree[key] for key in keys)), tuple(tree["invariants"])
-    check_names([tree["name"]] if tree["name"] != "I" else [])
     if topology.invariants != invariants:
         check_names([*topology.loops, *topology.externals, *invariants])
         topology = topology.at(rational_functions(invariants).gens_dict(), invariants)
@@ -198,4 +206,4 @@ def tree_family(tree: dict[str, Any]) -> Definition:
     )
     dimensions = tuple((x, int(tree["dimensions"][x])) for x in invariants if tree["unit"])
     wishes = Wishes(masters, targets, tuple(Range(*r) for r in ranges), tree["unit"], dimensions)
-    return Definition(topology, tree["name"], wishes)
+    return Definition(topology, family_name(tree["name"]), wishes)

@@ -14,7 +14,6 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -89,14 +88,16 @@ def clear_cache() -> None:
         ) from None
 
 
-@cache
-def source_digest() -> str:
-    """Return a hash of the package's source."""
+def _source_digest() -> str:
     digest = sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*")):
-        if path.suffix in (".py", ".pyx", ".hpp"):
+        if path.suffix in (".py", ".pyx", ".pxd", ".hpp"):
             digest.update(path.read_bytes())
     return digest.hexdigest()
+
+
+#: Taken on import, so that a session which outlives an upgrade files nothing under the new release.
+SOURCE_DIGEST = _source_digest()
 
 
 def _header(path: Path, body: bytes) -> bytes:
@@ -132,7 +133,7 @@ def cached(kind: str, key: Any, compute: Callable[[], Any]) -> Any:
         sage: cached("example", ["greeting"], lambda: "not needed")
         ['hello', 'world']
     """
-    name = sha256(json.dumps([source_digest(), key]).encode()).hexdigest()
+    name = sha256(json.dumps([SOURCE_DIGEST, key]).encode()).hexdigest()
     path = cache_folder() / f"{kind}-{name[:40]}.json"
     try:
         header, _, body = path.read_bytes().partition(b"\n")

@@ -16,7 +16,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
-from sage_feynman.runtime.cache import source_digest
+from sage_feynman.runtime.cache import SOURCE_DIGEST
 from sage_feynman.runtime.errors import FeynmanError, InputError
 from sage_feynman.runtime.progress import progress
 from sage_feynman.runtime.workers import become_worker, packed, run_parcel
@@ -66,7 +66,7 @@ def _send(
         executor = executor.get_executor(pure=False)
     if not hasattr(executor, "submit"):
         raise InputError(f"executor= takes a concurrent.futures.Executor, not {executor!r}")
-    shared = source_digest(), packed(function)
+    shared = SOURCE_DIGEST, packed(function)
     parcels = [(*shared, packed(task)) for task in tasks]
     return list(map(pickle.loads, _collect(executor, run_parcel, parcels, stage)))
 

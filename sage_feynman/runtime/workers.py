@@ -23,7 +23,7 @@ from typing import Any
 
 from flint import fmpq_mpoly, fmpz_mpoly
 
-from sage_feynman.runtime.cache import source_digest
+from sage_feynman.runtime.cache import SOURCE_DIGEST
 from sage_feynman.runtime.errors import FeynmanError
 
 #: The hash of the sender's source, the pickled function and its pickled argument.
@@ -129,7 +129,7 @@ def run_parcel(parcel: Parcel) -> bytes:
         [11, 23]
     """
     digest, *job = parcel
-    if digest != source_digest():
+    if digest != SOURCE_DIGEST:
         raise FeynmanError("a worker has another version of sage-feynman: install the same on all")
     if threading.current_thread() is threading.main_thread():
         return _run(*job)

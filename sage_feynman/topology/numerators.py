@@ -5,20 +5,14 @@ from typing import Any
 from sage.all import prod
 
 from sage_feynman.algebra.parser import Expression
-from sage_feynman.runtime.errors import InputError
 from sage_feynman.topology.polynomials import line_ring, scalar_product
 from sage_feynman.topology.reading import ScalarReader
 from sage_feynman.topology.topology import Topology
 
 
-def numerator_terms(
-    topology: Topology, expression: Expression, as_typed: bool = True
-) -> dict[tuple[int, ...], Any]:
+def numerator_terms(topology: Topology, expression: Expression) -> dict[tuple[int, ...], Any]:
     r"""
     Return the coefficient of each product of powers of the lines in a numerator.
-
-    Unless the text is ``as_typed``, its factors may have been reordered, and it may then hold only
-    one scalar product in each term.
 
     EXAMPLES::
 
@@ -30,11 +24,6 @@ def numerator_terms(
     """
     reader = ScalarReader(topology.loops + topology.externals, topology.invariants)
     terms = reader.terms(expression)
-    if not as_typed and max(map(len, terms), default=0) > 1:
-        raise InputError(
-            f"in the Sage expression {expression.text} it is not clear which momenta are "
-            'contracted: give it as a string, such as "(k.p)^2"'
-        )
     total = line_ring(topology).zero()
     for pairs, coefficient in terms.items():
         total += coefficient * prod(scalar_product(topology, *pair) for pair in pairs)

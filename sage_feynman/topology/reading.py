@@ -152,7 +152,13 @@ class ScalarReader:
         denominator = self._split(value.denominator())
         if list(denominator) != [()]:
             raise InputError(f"{expression.text!r} divides by momenta: give a polynomial in them")
-        return {key: c / denominator[()] for key, c in self._split(value.numerator()).items()}
+        terms = self._split(value.numerator())
+        if not expression.as_typed and max(map(len, terms), default=0) > 1:
+            raise InputError(
+                f"in the Sage expression {expression.text} it is not clear which momenta are "
+                'contracted: give it as a string, such as "(k.p)^2"'
+            )
+        return {key: c / denominator[()] for key, c in terms.items()}
 
     def momentum(self, expression: Expression) -> tuple[Any, ...]:
         """Return the rational coefficients of a sum of momenta."""
@@ -181,6 +187,14 @@ def check_names(names: Iterable[str]) -> None:
         if name in seen:
             raise InputError(f"the name {name} is given twice: rename one of them")
         seen.add(name)
+
+
+def family_name(name: Any) -> str:
+    """Return the name under which a family's integrals are printed. Only here is ``I`` free."""
+    name = "I" if name is None else str(name)
+    if name != "I":
+        check_names([name])
+    return name
 
 
 def _gram(

@@ -1,11 +1,8 @@
 """Topologies of Euclidean vacuum integrals in which every line has unit mass."""
 
-from collections.abc import Iterable
-from dataclasses import replace
 from functools import cache
-from typing import Any
 
-from sage_feynman.topology.reading import completed, read_topology
+from sage_feynman.topology.reading import read_topology
 from sage_feynman.topology.topology import Topology
 
 #: The momenta of the auxiliary topologies, which fix the sectors' IDs (Luthe, Table 6.1).
@@ -32,20 +29,3 @@ def vacuum_topology(loops: int) -> Topology:
     names = [f"k{i + 1}" for i in range(loops)]
     propagators = [f"({momentum})^2 + 1" for momentum in _MOMENTA[loops].split()]
     return read_topology(names, [], propagators, euclidean=True)
-
-
-def unit_mass_topology(momenta: Iterable[Iterable[Any]]) -> Topology:
-    r"""
-    Return the topology with a line `q^2 + 1` for each of the ``momenta``, then its numerators.
-
-    EXAMPLES::
-
-        sage: from sage_feynman.topology.vacuum import unit_mass_topology
-        sage: unit_mass_topology([(1, 0), (0, 1)]).lines
-        ((1, 0, 0, 1), (0, 0, 1, 1), (1, -2, 1, 0))
-    """
-    vectors = [tuple(q) for q in momenta]
-    names = tuple(f"k{i + 1}" for i in range(len(vectors[0])))
-    bare = Topology(names, (), (), (), (), euclidean=True)
-    lines = tuple((*bare.dot(q, q)[:-1], bare.field.one()) for q in vectors)
-    return completed(replace(bare, lines=lines, tops=((1 << len(lines)) - 1,)))

@@ -90,8 +90,9 @@ masters: [[2]]
         FILE.replace("\n", "\r\n\r\n").encode(),
         FILE.replace("loops", "Loops").replace("  - ", "\t- ").replace("2 -", "2 −").encode(),
         ("# für Jörg\n" + FILE).encode("cp1252"),
+        FILE.replace("(k+p)^2 - y", '"(k+p)^2\n    - y"').encode(),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_file_as_people_save_it(tmp_path, data):
     (tmp_path / "family.yaml").write_bytes(data)
@@ -108,6 +109,7 @@ def test_a_file_as_people_save_it(tmp_path, data):
         (FILE + "loops: [l]", "line 10: 'loops' is given twice"),
         (FILE + "edges: [[1, 1]]", "line 2: a family with edges takes no loops"),
         (FILE.replace("[3]", "[1.5]"), "line 8: .* must be an integer"),
+        (FILE.replace("  - (k", "   - (k"), "line 6: this dash may start an entry"),
         (FILE.replace("[k]", "[k"), "not valid YAML"),
         ("loops: !!python/object/apply:os.getpid []", "line 1: the tag"),
         pytest.param("a: " + "[" * 100 + "]" * 100, "limits", id="nesting"),

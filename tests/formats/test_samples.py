@@ -135,6 +135,7 @@ def test_errors_and_columns_without_a_header():
         ("x,x,value\n1,2,3", "line 1: a variable is given twice"),
         ("x,eps,value\n1,0.01,3", "line 1: .* could hold values of eps"),
         ("x,eps^0,Im eps^1\n1,2,3", "real parts is missing"),
+        ("x,1/eps,Im,eps^0\n1,2,3,4", "line 1: the column 'Im' does not say which power"),
         ("1,2,3", "line 1: no header"),
         ("x,value\n1/0,2", "line 2"),
         ("x,value\n1,2/0", "line 2"),

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import json
+import os
 import pickle
 from functools import cache
 from pathlib import Path
@@ -24,6 +25,7 @@ from sage.all import (
     dumps,
     euler_gamma,
     exp,
+    gamma,
     loads,
     log,
     pi,
@@ -151,6 +153,36 @@ def test_what_cannot_be_saved_leaves_the_old_file(tmp_path):
     with pytest.raises(UnsupportedError, match="not exact"):
         save_result(x * 0.1, tmp_path / "file")
     assert load_result(tmp_path / "file") == sqrt(2) and len(list(tmp_path.iterdir())) == 1
+
+
+@given(
+    st.sampled_from([lambda n: x**n, lambda n: (2 * y) ** n, gamma, lambda n: polylog(n, x)]),
+    st.sampled_from([2, 1000, 1001, QQ((1, 1000)), QQ((1, 1001)), 1 + I, 1001 * I]),
+)
+def test_whatever_is_saved_loads(function, argument):
+    value = SR(function(argument))
+    try:
+        text = to_text(value)
+    except InputError as error:
+        assert "1001" in str(argument) and "export the result" in str(error)
+    else:
+        assert from_text(text).is_trivially_equal(value)
+
+
+def test_a_coefficient_that_would_not_load_is_not_saved():
+    highest = bubble("m2")(1) * "d^1000"
+    assert from_text(to_text(highest)) == highest
+    with pytest.raises(InputError, match="power above 1000"):
+        to_text(highest * "d")
+
+
+@pytest.mark.skipif(os.geteuid() == 0, reason="root may write to any file")
+def test_a_protected_file_stays(tmp_path):
+    save_result(1, tmp_path / "file")
+    (tmp_path / "file").chmod(0o444)
+    with pytest.raises(InputError, match="Permission denied"):
+        save_result(2, tmp_path / "file")
+    assert load_result(tmp_path / "file") == 1
 
 
 def document(result):

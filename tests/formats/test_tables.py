@@ -11,7 +11,8 @@ from sage.all import QQ
 from sage_feynman import InputError, IntegralFamily
 from sage_feynman.algebra.parser import parse
 from sage_feynman.combination import Combination, ReductionTable
-from sage_feynman.formats.rules import RationalReader, parse_table
+from sage_feynman.formats.rational import RationalReader
+from sage_feynman.formats.rules import parse_table
 
 AWKWARD = ["m_t", "E", "den", "Pi", "G", "INT", "prefactor", "Quit", "id", "lambda"]
 

@@ -21,6 +21,12 @@ def test_spellings_agree():
     assert one_loop(k**2 - m**2, (k + p) ** 2, kinematics={p**2: var("s")}) == expected
 
 
+def test_sage_must_not_regroup_scalar_products():
+    k, p, q = var("k p q")
+    with pytest.raises(InputError, match="which momenta are contracted"):
+        IntegralFamily([k], [p, q], [k**2 + (k * p) * (p * q)], {p**2: 1, q**2: 2, p * q: 3})
+
+
 @pytest.mark.parametrize(
     ("lines", "kinematics", "culprit"),
     [
