@@ -1,6 +1,11 @@
-"""Time and memory of reading and writing, at a usual size and at ten times that."""
+"""
+Time and memory of reading and writing, at a usual size and at ten times that.
+
+The arguments ``rules``, ``samples`` and ``GPLs`` choose among the jobs.
+"""
 
 import random
+import sys
 import tempfile
 import time
 import tracemalloc
@@ -79,7 +84,9 @@ def jobs(path):
     yield "samples, CSV", 100, samples, lambda data: path.write_text(as_csv(data)), read_samples
     yield "samples, Mathematica", 100, samples, exported("mathematica"), read_samples
     yield "samples, saved", 100, samples, saved, load_result
-    yield "terms with GPLs, saved", 100, formula, saved, load_result
+    yield "GPLs, saved", 100, formula, saved, load_result
+    for language in ("Mathematica", "FORM", "GiNaC", "LaTeX"):
+        yield f"GPLs, {language}", 100, formula, exported(language), None
 
 
 def cost(function, argument):
@@ -97,7 +104,10 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "file")
         for name, usual, make, write, read in jobs(path):
+            if not name.startswith(tuple(sys.argv[1:]) or ""):
+                continue
             for size in (usual, 10 * usual):
-                writing, reading = cost(write, make(size)), cost(read, path)
+                writing = cost(write, make(size))
+                reading = f"; read {cost(read, path)}" if read else ""
                 megabytes = path.stat().st_size / 2**20
-                print(f"{size:5} {name:23} {megabytes:5.1f} MB; write {writing}; read {reading}")
+                print(f"{size:5} {name:23} {megabytes:5.1f} MB; write {writing}{reading}")

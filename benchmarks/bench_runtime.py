@@ -1,4 +1,8 @@
-"""What survives kill -9, how soon Ctrl-C acts, and how much of a job an executor gets."""
+"""
+How much of a job an executor gets, how soon Ctrl-C acts, and what survives kill -9.
+
+The arguments ``serial``, ``ctrl-c`` and ``kill`` choose among these.
+"""
 
 import multiprocessing
 import os
@@ -10,38 +14,66 @@ import time
 from concurrent.futures import Future
 from pathlib import Path
 
-from measuring import measure
-from reduction_jobs import FOUR_POINT, LEGS, double_box, squares
-from sage.all import RealField
+from measuring import cpu_seconds, measure
+from reduction_jobs import double_box, squares
+from sage.all import QQ, RealField
 
-from sage_feynman import IntegralFamily, find_polynomial, vacuum_family
-
-BOX = IntegralFamily(
-    ["k"], LEGS, squares("k", "m2") + squares("k+p1 k+p1+p2 k+p1+p2+p3"), FOUR_POINT
-)
+import sage_feynman as sf
 
 
 def reduction(executor=None):
-    family, targets = double_box("m2", 2)
+    family, targets = double_box("m2", 4)
     return len(family.reduce(targets, executor=executor))
 
 
-def evaluation(executor=None):
+def evaluation(executor=None, digits=30):
     family, [corner] = double_box(0, 0)
-    return str(family(corner).evaluate({"s": -3, "t": -1}, executor=executor))
+    return str(family(corner).evaluate({"s": -3, "t": -1}, digits, executor=executor))
 
 
-def solution(executor=None):
-    return str(BOX(1, 1, 1, 1).solve(executor=executor))
+def long_evaluation(executor=None):
+    return evaluation(executor, 150)
+
+
+def ladder(executor=None):
+    rules = {"p1^2": "s1", "p2^2": "s2", "(p1+p2)^2": "s3"}
+    lines = squares("k+p1 k-p2 l+p1 l-p2 k-l l")
+    family = sf.IntegralFamily(["k", "l"], ["p1", "p2"], lines, rules)
+    return str(family(1, 1, 1, 1, 1, 1).solve(executor=executor))
+
+
+def sunrise(**hints):
+    lines = squares("k", "m2") + squares("l k+l+p")
+    return str(sf.IntegralFamily(["k", "l"], ["p"], lines, {"p^2": "s"})(1, 1, 1).solve(**hints))
+
+
+def regression():
+    return sunrise(basis="full")
 
 
 def vacuum(executor=None):
-    return str(vacuum_family(3)(1, 1, 1, 1, 1, 1).solve(-1, executor=executor))
+    return str(sf.vacuum_family(3)(1, 1, 1, 1, 1, 1).solve(-1, executor=executor))
 
 
-def relation(executor=None):
+def recurrence():
+    sector = sf.vacuum_family(4).sector(993)
+    return sector.difference_equation(1).order(), sector.syzygies(1, 2).counts()
+
+
+def relation():
     field = RealField(2600)
-    return find_polynomial(field(3).nth_root(7) - field(2).nth_root(8), 56).degree()
+    return sf.find_polynomial(field(3).nth_root(7) - field(2).nth_root(8), 56).degree()
+
+
+def polylogarithms():
+    symbols = sf.SymbolAlphabet(["x", "y", "1 - x", "1 - y", "x - y"]).integrable_symbols(4)
+    value = sf.gpl_value([QQ((1, 2)), 0, -1, 2, 0, 3], QQ((7, 10)), digits=1000)
+    return len(symbols.function_basis()), str(value)
+
+
+def periods():
+    value = sf.identify(sf.multiple_zeta(2, 3, 4, 2), sf.constant_basis("mzv", 11))
+    return str(value), str(sf.bessel_moment(1, 4, 1, digits=500))
 
 
 class Timed:
@@ -74,7 +106,7 @@ def serial_fraction(job):
 
 
 def longest_deafness(job):
-    """Return the most CPU time that passed without a chance to handle a signal, and where."""
+    """Return the most CPU time without a chance to handle a signal, its place, and the result."""
     gaps, last = [], time.process_time()
 
     def note(number, frame):
@@ -84,76 +116,103 @@ def longest_deafness(job):
 
     signal.signal(signal.SIGPROF, note)
     signal.setitimer(signal.ITIMER_PROF, 0.02, 0.02)
-    job()
+    result = job()
     signal.setitimer(signal.ITIMER_PROF, 0)
     seconds, name, line = max(gaps)
-    return f"{seconds:.2f} s, at {Path(name).name}:{line}"
+    return f"{seconds:.2f} s, at {Path(name).name}:{line}", result
 
 
 def interrupted(job, delays):
-    """Send Ctrl-C after each delay. Return the longest wait, and the result of one more call."""
+    """Send Ctrl-C after each delay. Return the waits, and the result of one more call."""
     waits = []
     for delay in delays:
-        due, parent = time.monotonic() + delay, os.getpid()
-        if not (child := os.fork()):
-            time.sleep(delay)
-            os.kill(parent, signal.SIGINT)
-            os._exit(0)
+        due, parent, running = time.monotonic() + delay, os.getpid(), True
         try:
+            if not (child := os.fork()):
+                time.sleep(delay)
+                os.kill(parent, signal.SIGINT)
+                os._exit(0)
             job()
+            running = False
             time.sleep(delay + 5)
         except KeyboardInterrupt:
-            waits.append(time.monotonic() - due)
+            waits += [time.monotonic() - due] * running
+        else:
+            raise AssertionError("an interrupt was lost")
         os.waitpid(child, 0)
-    assert len(waits) == len(delays), "an interrupt was lost"
-    return max(waits), job()
+    return waits, job()
 
 
-def run_in(cache, job, seconds=None):
-    """Return a job's result from a new process, or ``None`` if it was killed at that CPU time."""
+def ctrl_c(job):
+    clean = measure(lambda: longest_deafness(job))
+    delays = [clean.wall * share for share in (0.05, 0.1, 0.2)]
+    waits, result = measure(lambda: interrupted(job, delays), 2).result
+    assert result == clean.result[1]
+    return (
+        f"{clean.cpu:.1f} s, deaf for {clean.result[0]}; "
+        f"{len(waits)} interrupts on two cores took at most {max(waits, default=0):.2f} s"
+    )
+
+
+def run_in(cache, job, cores, seconds=None):
+    """Return a job's result and CPU time in a new process, or ``None`` if it had to be killed."""
     ours, theirs = multiprocessing.Pipe()
     if not (child := os.fork()):
-        os.environ["SAGE_FEYNMAN_CACHE"] = cache
-        if seconds:
-            signal.signal(signal.SIGPROF, lambda *_: os.kill(os.getpid(), signal.SIGKILL))
-            signal.setitimer(signal.ITIMER_PROF, seconds)
+        os.environ.update(SAGE_FEYNMAN_CACHE=cache, SAGE_FEYNMAN_CORES=str(cores))
         try:
-            theirs.send(job())
+            theirs.send((job(), cpu_seconds()))
         finally:
             os._exit(0)
     theirs.close()
+    if not ours.poll(seconds):
+        os.kill(child, signal.SIGKILL)
     try:
+        # The pipe ends only when the job's workers have ended too.
+        assert ours.poll(30), "a worker outlived its job"
         return ours.recv()
     except EOFError:
+        assert seconds is not None, "the job failed"
         return None
     finally:
         os.waitpid(child, 0)
 
 
+def entries(cache):
+    """Return when each entry was written. One that is computed again is replaced."""
+    return {path.name: path.stat().st_mtime_ns for path in Path(cache).glob("*.json")}
+
+
 def killed(job, count=20):
-    os.environ["SAGE_FEYNMAN_CORES"] = "1"
-    clean, generator, kills, kept = measure(job), random.Random(0), 0, 0
-    while kills < count:
+    sf.IntegralFamily  # noqa: B018  (loads the package before the forks)
+    with tempfile.TemporaryDirectory() as cache:
+        start = time.perf_counter()
+        answer, cpu = run_in(cache, job, 1)
+        wall, stages = time.perf_counter() - start, entries(cache).keys()
+    generator, kept, restarts = random.Random(0), [], []
+    while len(kept) < count:
+        cores = 1 + len(kept) % 2
         with tempfile.TemporaryDirectory() as cache:
-            if run_in(cache, job, generator.uniform(0, clean.cpu)) is not None:
+            if run_in(cache, job, cores, generator.uniform(0, wall)) is not None:
                 continue
-            # An entry that is computed again is replaced by a new file.
-            before = {path: path.stat().st_mtime_ns for path in Path(cache).glob("*.json")}
-            assert run_in(cache, job) == clean.result
-            assert all(path.stat().st_mtime_ns == then for path, then in before.items())
-            kills, kept = kills + 1, kept + len(before)
-    return f"{kills} kills in a job of {clean.cpu:.1f} s: same answer, {kept} stages not redone"
+            before = entries(cache)
+            result, seconds = run_in(cache, job, 1)
+            after = entries(cache)
+        assert result == answer and after.keys() == stages and before.items() <= after.items()
+        kept.append(len(before))
+        restarts.append(seconds)
+    return (
+        f"{count} kills in a job of {cpu:.1f} s and {len(stages)} stages: the same answer each "
+        f"time. Stages kept, and not redone: {sorted(kept)}. "
+        f"Restarts took {min(restarts):.1f} to {max(restarts):.1f} s"
+    )
 
 
 if __name__ == "__main__":
     parts = sys.argv[1:] or ["serial", "ctrl-c", "kill"]
-    for job in (reduction, evaluation, solution, vacuum) if "serial" in parts else ():
+    for job in (reduction, long_evaluation, ladder, vacuum) if "serial" in parts else ():
         print(job.__name__, measure(lambda job=job: serial_fraction(job)).result, flush=True)
-    for job in (reduction, evaluation, solution, vacuum, relation) if "ctrl-c" in parts else ():
-        clean = measure(lambda job=job: (longest_deafness(job), job()))
-        delays = [clean.wall * share for share in (0.05, 0.15, 0.3)]
-        wait, result = measure(lambda job=job, delays=delays: interrupted(job, delays), 2).result
-        assert result == clean.result[1]
-        print(f"{job.__name__}: deaf for {clean.result[0]}; waited {wait:.2f} s", flush=True)
+    stages = reduction, evaluation, ladder, regression, vacuum, recurrence
+    for job in (*stages, relation, polylogarithms, periods) if "ctrl-c" in parts else ():
+        print(f"{job.__name__}: {ctrl_c(job)}", flush=True)
     if "kill" in parts:
-        print(killed(solution))
+        print(killed(sunrise))

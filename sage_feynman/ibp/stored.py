@@ -1,4 +1,4 @@
-"""The reductions that users ask for, kept in the cache on disk."""
+"""Reductions, kept in the cache on disk."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -38,25 +38,40 @@ def reduce(
     return _rows(topology, question, options, lambda: reduction.reduce(topology, targets, options))
 
 
+def differentiate_and_reduce(
+    topology: Topology,
+    integrals: Sequence[Indices],
+    invariants: Sequence[str],
+    options: Options,
+    also: Sequence[Indices],
+) -> tuple[dict[str, list[Row]], list[Row]]:
+    """As :func:`sage_feynman.ibp.reduction.differentiate`."""
+
+    def compute() -> list[Row]:
+        equations, reduced = reduction.differentiate(topology, integrals, invariants, options, also)
+        return [row for rows in (*equations.values(), reduced) for row in rows]
+
+    question = {"derivatives": invariants, "of": integrals, "also": also}
+    rows, count = _rows(topology, question, options, compute), len(integrals)
+    equations = {name: rows[at * count : (at + 1) * count] for at, name in enumerate(invariants)}
+    return equations, rows[len(invariants) * count :]
+
+
 def differentiate(
     topology: Topology, integrals: Sequence[Indices], invariants: Sequence[str], options: Options
 ) -> dict[str, list[Row]]:
     """Return the reduced derivatives of the integrals by each invariant."""
-
-    def compute() -> list[Row]:
-        equations, _ = reduction.differentiate(topology, integrals, invariants, options)
-        return [row for rows in equations.values() for row in rows]
-
-    question = {"derivatives": invariants, "of": integrals}
-    rows, count = _rows(topology, question, options, compute), len(integrals)
-    return {name: rows[at * count : (at + 1) * count] for at, name in enumerate(invariants)}
+    return differentiate_and_reduce(topology, integrals, invariants, options, ())[0]
 
 
-def masters(topology: Topology, sectors: Sequence[int] | None) -> list[Indices]:
-    """Return the default masters of some sectors, or of the family, with their subsectors."""
+def masters(
+    topology: Topology, sectors: Sequence[int] | None, minimal: bool = True, factorised: bool = True
+) -> list[Indices]:
+    """Return the masters of some sectors, or of the family, with their subsectors."""
 
     def compute() -> list[Indices]:
-        chosen = sectors or topology.tops or largest_graphs(topology)
-        return reduction.masters(topology, chosen, factorised=True)
+        chosen = (topology.tops or largest_graphs(topology)) if sectors is None else sectors
+        return reduction.masters(topology, chosen, minimal, factorised)
 
-    return [tuple(indices) for indices in cached("masters", [topology.key, sectors], compute)]
+    key = [topology.key, sectors, minimal, factorised]
+    return [tuple(indices) for indices in cached("masters", key, compute)]
