@@ -58,7 +58,8 @@ def _layout(size: int, lengths: dict[Pair, float]) -> Any:
     best = min(tries, key=lambda attempt: attempt[:2])[2]
     # Turn the picture so that as many lines as possible are horizontal or vertical.
     edges = [best[a] - best[b] for (a, b), length in lengths.items() if length == 1]
-    best = best * np.exp(-1j * np.angle(sum(edge**4 for edge in edges)) / 4)
+    # The first line decides a tie, as in a triangle.
+    best = best * np.exp(-1j * np.angle(sum(e**4 for e in edges) + sum(edges[:1]) ** 4 / 9) / 4)
     return best * 1j if np.ptp(best.imag) > 1.05 * np.ptp(best.real) else best
 
 

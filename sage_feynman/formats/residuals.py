@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import groupby
 from typing import Any
 
 from sage.all import QQ, ComplexBallField, Graphics, graphics_array, line2d, point2d
@@ -13,8 +14,10 @@ from sage_feynman.runtime.errors import InputError, PrecisionError
 from sage_feynman.runtime.progress import progress
 from sage_feynman.topology.reading import listed
 
-#: The points of the curve.
+#: The curve starts from this many points, and gets at most as many more where it bends.
 STEPS = 21
+#: A bend is left as it is below this share of the curve's height.
+FLAT = 0.003
 
 _PARTS = {"real": ("#0072b2", "Re"), "imag": ("#d55e00", "Im")}
 
@@ -43,16 +46,31 @@ def _axis(points: list[dict[str, Any]]) -> tuple[str | None, list[Any]]:
     return None, list(range(1, len(points) + 1))
 
 
+def _roughest(values: dict[Any, complex | None]) -> Any:
+    """Return the middle of the step that most needs another point, or ``None``."""
+    xs, height = sorted(values), max(abs(y or 0) for y in values.values())
+    worst, middle = FLAT * height, None
+    for a, b, c in zip(xs, xs[1:], xs[2:], strict=False):
+        left, centre, right = values[a], values[b], values[c]
+        if left is not None and centre is not None and right is not None:
+            bend = abs(centre - left - (right - left) * float((b - a) / (c - a)))
+            if bend > worst:
+                worst, middle = bend, (a + b) / 2 if b - a > c - b else (b + c) / 2
+    return middle
+
+
 def _curve(formula: Formula, point: dict[str, Any], name: str, places: list[Any]) -> list[Any]:
     """Return pieces of the graph, which is broken where the formula is singular."""
-    pieces: list[list[Any]] = [[]]
-    for step in progress(range(STEPS), "plotting"):
+    values: dict[Any, complex | None] = {}
+    for step in progress(range(2 * STEPS), "plotting"):
         x = min(places) + (max(places) - min(places)) * step / (STEPS - 1)
-        try:
-            pieces[-1].append((x, formula(point | {name: x}, 6)))
-        except (InputError, PrecisionError):
-            pieces.append([])
-    return [piece for piece in pieces if piece]
+        if step >= STEPS and (x := _roughest(values)) is None:
+            break
+        values[x] = None
+        with suppress(InputError, PrecisionError):
+            values[x] = complex(formula(point | {name: x}, 6))
+    pieces = groupby(sorted(values.items()), key=lambda pair: pair[1] is not None)
+    return [list(piece) for is_finite, piece in pieces if is_finite]
 
 
 def residual_plot(formula: Formula, samples: Any, power: int) -> Any:
@@ -76,7 +94,7 @@ def residual_plot(formula: Formula, samples: Any, power: int) -> Any:
             spots = list(zip(places, heights, strict=True))
             above += point2d(spots, color=colour, size=30, legend_label=label, zorder=5)
             for piece in pieces:
-                above += line2d([(x, float(getattr(y, part)())) for x, y in piece], color=colour)
+                above += line2d([(x, getattr(y, part)) for x, y in piece], color=colour)
     kinds = (gaps, "formula - sample", "black"), (errors, "sample's error", "silver")
     for sizes, label, colour in kinds:
         if spots := [(x, float(y.log10())) for x, y in zip(places, sizes, strict=True) if y]:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from sage.all import QQ, ComplexBallField, I
 
 from sage_feynman import InputError, IntegralFamily, read_samples
+from sage_feynman.formats.residuals import residual_plot
 from sage_feynman.formats.samples import parse_samples
 from sage_feynman.relations.numbers import read
 
@@ -163,6 +164,14 @@ def test_a_plot_shows_which_sample_is_off():
     above, below = solution.plot(samples)
     assert above[0].ydata == [-0.69314718056, -1.09871228867] and len(above[1]) == 21
     assert below[0].ydata[0] < -11 and abs(below[0].ydata[1] + 4) < 1e-6
+
+
+def test_a_curve_finds_its_cusp():
+    def formula(point, digits):
+        return ComplexBallField(100)(4 - point["s"]).sqrt()
+
+    above, _ = residual_plot(formula, [({"s": -5}, {0: 3}), ({"s": 20}, {0: 4 * I})], 0)
+    assert min(abs(s - 4) for s in above[1].xdata) < 0.03
 
 
 PIECES = ["eps", "x", "I", "->", "O[", "Complex[", "SeriesData[", "*^", "+/-", "(*", "1.5", "im"]

@@ -101,15 +101,27 @@ def test_the_file_of_version_1_still_loads():
     assert series[0].overlaps(ComplexBallField(200)(2, pi / 2)) and series[0].rad() < 1e-28
 
 
+def keys(node):
+    """Return the keys in the dicts of a saved file, apart from those in a solution's report."""
+    if isinstance(node, dict) and "dict" in node:
+        pairs = [(key, item) for key, item in node["dict"] if key != "report"]
+        return {key for key, _ in pairs} | {(key, x) for key, item in pairs for x in keys(item)}
+    items = node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+    return {key for item in items for key in keys(item)}
+
+
 def test_a_solution_comes_back(monkeypatch):
     integral, point = bubble("m2", "m2")(1, 1), {"s": 5, "m2": 1}
     solution = integral.solve(order=1)
     # The second call must come from the cache.
     monkeypatch.setattr("sage_feynman.integral.solve", None)
-    stored = load_result(Path(__file__).parent / "stored" / "version_1_solution.json")
+    path = Path(__file__).parent / "stored" / "version_1_solution.json"
+    stored = load_result(path)
     for other in (loads(dumps(solution)), integral.solve(order=1)):
         assert str(other) == str(solution) and other.variables() == solution.variables()
         assert other.confirmed_digits() == solution.confirmed_digits()
+    # New keys need a new stored file, and after a release a new version.
+    assert keys(json.loads(path.read_text())) == keys(json.loads(to_text(solution)))
     assert other.evaluate(point, 10)[1].overlaps(stored.evaluate(point, 10)[1])
     root = sqrt(QQ((1, 5)))
     exact = 2 - root * (log((1 + root) / (1 - root)) - I * pi)
