@@ -7,7 +7,7 @@ free constant, in the class of its exponent. The series are in powers of `x` ove
 the *width*, and are summed at a point `x_0` of that size on the real or the imaginary axis.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 from math import factorial, floor
 from typing import Any
@@ -278,13 +278,21 @@ class Expansion:
         packed = [pack(lanes) for lanes in constants]
         return self._apply(weighted, self._point.classes.index(kind), packed, logarithm)
 
-    def values(self, conditions: dict[Exponent, list[tuple[Functional, Lanes]]]) -> list[Lanes]:
-        """Return the solution without logarithms whose functionals have these values, by class."""
+    def values(
+        self,
+        conditions: dict[Exponent, list[tuple[Functional, Lanes]]],
+        free: Collection[int] | None = None,
+    ) -> list[Lanes]:
+        """
+        Return the solution without logarithms whose functionals have these values, by class.
+
+        If only the rows ``free`` can have non-zero constants, the others need no conditions.
+        """
         size = len(self._point.row_class)
         totals = [self._zero] * size
         for exponent, pairs in conditions.items():
             kind = self._point.classes.index(exponent)
-            rows = [i for i in range(size) if self._point.row_class[i] == kind]
+            rows = [i for i in sorted(free or range(size)) if self._point.row_class[i] == kind]
             weighted = [self._weighted(terms, -1) for terms, _ in pairs]
             columns = [self._apply(weighted, kind, self._unit(row), None) for row in rows]
             square = [list(row) for row in zip(*columns, strict=True)]

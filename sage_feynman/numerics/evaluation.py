@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 from sage.all import QQ, ZZ, ComplexBallField, RealBallField
@@ -71,9 +72,7 @@ def _flow(
     dimension: Fraction,
     executor: Executor | None,
 ) -> _Engine:
-    itinerary = Itinerary(
-        points, integrals, lambda p: check_finite(topology, p, integrals, dimension)
-    )
+    itinerary = Itinerary(points, integrals, partial(check_finite, topology, integrals, dimension))
     euclidean = [_is_euclidean(point, integrals) for point in points]
     count = len(integrals)
 

@@ -8,10 +8,11 @@ the part with integer exponents is the integral in dimensional regularisation.
 """
 
 from cmath import rect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from math import ceil, floor, log2, pi
+from typing import NamedTuple
 
 from flint import acb, arb, fmpq, nmod_mat
 
@@ -118,43 +119,52 @@ def _boundary_value(among: list[Region], master: Indices, n: int, ask: Ask) -> S
     return terms
 
 
-def _routes(far: float, near: float) -> Iterator[list[complex]]:
-    """Yield ways through the lower half-plane, between the positive or the imaginary axis."""
-    yield [far, near]
-    yield [-1j * far, -1j * near]
+def _routes(far: float, near: float, last: float) -> Iterator[list[complex]]:
+    """Yield ways through the lower half-plane, on the positive or imaginary axis at both ends."""
+    yield [far, last]
+    yield [-1j * far, -1j * last]
     for angle in (pi / 8, pi / 4, 3 * pi / 8, 5 * pi / 8, 3 * pi / 4):
         end = -1j if angle > pi / 4 else 1
-        yield [end * far, rect(far / 2, -angle), rect(2 * near, -angle), end * near]
+        yield [end * far, rect(far / 2, -angle), rect(2 * near, -angle), end * last]
+
+
+class Boundary(NamedTuple):
+    """By class, functionals at infinity and their values. They fix the constants of ``rows``."""
+
+    conditions: dict[Exponent, list[tuple[Functional, Sum]]]
+    #: The rows of the triangular form whose constants may be non-zero, if not all.
+    rows: Collection[int] | None = None
 
 
 class Flow:
-    """The plan, as plain data, of one flow that gives ``integrals`` from simpler ones."""
+    r"""
+    The plan, as plain data, of one flow.
+
+    ``matrix`` is that of the derivative by `\eta`, and the results are the sums of its unknowns
+    with ``weights``. ``boundary`` is called with the triangular form in `1/\eta`.
+    """
 
     def __init__(
-        self, topology: Topology, heavy: Sequence[int], integrals: Sequence[Indices], ask: Ask
+        self,
+        matrix: Sequence[Row],
+        weights: Sequence[Row],
+        boundary: Callable[[TriangularForm], Boundary],
     ) -> None:
-        massive = with_mass(topology, heavy, largest_sectors(topology, integrals))
-        masters, derivatives, targets = closed_system(massive, integrals, ["eta"])
-        matrix: list[Row] = [{j: as_ratio(q) for j, q in row.items()} for row in derivatives["eta"]]
-        self.size = len(masters)
+        self.size = len(matrix)
         self._system = LinearSystem.from_matrix(matrix)
         theta = [{j: entry.shifted(1) for j, entry in row.items()} for row in matrix]
-
-        form = triangular_form(theta)
-        self._zero = SingularPoint(form)
-        weights = [{j: as_ratio(q) for j, q in row.items()} for row in targets]
-        self._limits = [functional(form, row, 0, TAYLOR) for row in weights]
-
+        self._zero: SingularPoint | None = None
+        if any(entry.valuation() < 0 for row in (*matrix, *weights) for entry in row.values()):
+            form = triangular_form(theta)
+            self._zero = SingularPoint(form)
+            self._limits = [functional(form, row, 0, TAYLOR) for row in weights]
+        else:
+            self._limits = [
+                [(j, 0, c.frozen()) for j, entry in row.items() for c in entry.series(0).values()]
+                for row in weights
+            ]
         form = triangular_form([{j: -e.inverted() for j, e in row.items()} for row in theta])
-        self._infinity = SingularPoint(form)
-        self._boundary: dict[Exponent, list[tuple[Functional, Sum]]] = {}
-        every = regions(topology, heavy, masters)
-        for large in range(len(topology.loops) + 1):
-            among = [region for region in every if region.large == large]
-            if chosen := _conditions(form, large, among, masters):
-                self._boundary[Fraction(0), Fraction(-large, 2)] = [
-                    (terms, _boundary_value(among, masters[i], n, ask)) for i, n, terms in chosen
-                ]
+        self._infinity, self._boundary = SingularPoint(form), boundary(form)
 
     def __call__(
         self, values: dict[int, Lanes], dimensions: Sequence[fmpq], bits: int, other: bool
@@ -171,10 +181,40 @@ class Flow:
         far, near = ceil(max(sizes)) + 1 + other, floor(min(sizes)) - 2 - other
         conditions = {
             kind: [(terms, total(value, values, dimensions)) for terms, value in pairs]
-            for kind, pairs in self._boundary.items()
+            for kind, pairs in self._boundary.conditions.items()
         }
-        path = cheapest(_routes(2.0**far, 2.0**near), singular, other)
+        last = 2.0**near if self._zero else 0
+        path = cheapest(_routes(2.0**far, 2.0**near, last), singular, other)
         local = Expansion(self._infinity, dimensions, -far, bits, int(path[0].imag < 0))
-        masters = self._system.transport(local.values(conditions), path, dimensions, bits)
+        masters = local.values(conditions, self._boundary.rows)
+        masters = self._system.transport(masters, path, dimensions, bits)
+        if self._zero is None:
+            sums = ([(c, fmpq(1), (j,)) for j, _, c in terms] for terms in self._limits)
+            known = dict(enumerate(masters))
+            return [total(terms, known, dimensions) for terms in sums]
         local = Expansion(self._zero, dimensions, near, bits, -int(path[-1].imag < 0))
         return local.apply(self._limits, TAYLOR, local.constants(masters))
+
+
+def flow_by_regions(
+    topology: Topology, heavy: Sequence[int], integrals: Sequence[Indices], ask: Ask
+) -> Flow:
+    """Return the flow of any integrals. It will ``ask`` for the simpler ones in their regions."""
+    massive = with_mass(topology, heavy, largest_sectors(topology, integrals))
+    masters, derivatives, targets = closed_system(massive, integrals, ["eta"])
+
+    def boundary(form: TriangularForm) -> Boundary:
+        result, every = Boundary({}), regions(topology, heavy, masters)
+        for large in range(len(topology.loops) + 1):
+            among = [region for region in every if region.large == large]
+            if chosen := _conditions(form, large, among, masters):
+                result.conditions[Fraction(0), Fraction(-large, 2)] = [
+                    (terms, _boundary_value(among, masters[i], n, ask)) for i, n, terms in chosen
+                ]
+        return result
+
+    matrix, weights = (
+        [{j: as_ratio(q) for j, q in row.items()} for row in rows]
+        for rows in (derivatives["eta"], targets)
+    )
+    return Flow(matrix, weights, boundary)

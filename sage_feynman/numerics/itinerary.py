@@ -11,7 +11,8 @@ from flint import acb, ctx, fmpq
 from sage_feynman.algebra.bivariate import Coefficient, Ratio
 from sage_feynman.algebra.ode import LANES, Lanes, pack
 from sage_feynman.numerics.charts import Chart, Coordinates, chart_of, span
-from sage_feynman.numerics.euclidean import Indices, rotated
+from sage_feynman.numerics.euclidean import Indices, denominators, rotated
+from sage_feynman.numerics.faces import has_few_faces
 from sage_feynman.numerics.points import Point, Vector, with_vector
 from sage_feynman.numerics.recursion import Plan
 from sage_feynman.numerics.transport import Leg, complex_leg, legs
@@ -24,6 +25,8 @@ NEIGHBOURS = 4
 
 #: A sum of masters: the place of each, and the real and imaginary part of its coefficient.
 _Sum = list[tuple[int, Coefficient, Coefficient | None]]
+#: :func:`~sage_feynman.numerics.thresholds.check_finite`, from its point on.
+Check = Callable[[Point, Sequence[Vector]], bool]
 
 
 class _Source(NamedTuple):
@@ -59,7 +62,7 @@ def _at_complex(ratio: Ratio, offset: fmpq) -> tuple[Coefficient, Coefficient]:
 class _Planner:
     """Collects the flows, the stops at which masters are known, and each point's sums of them."""
 
-    def __init__(self, integrals: tuple[Indices, ...], check: Callable[[Point], None]) -> None:
+    def __init__(self, integrals: tuple[Indices, ...], check: Check) -> None:
         self.integrals, self._check = integrals, check
         self.flows: dict[tuple[Topology, Vector], dict[Indices, int]] = {}
         self.stops: list[_Source | _Hop] = []
@@ -76,7 +79,7 @@ class _Planner:
 
     def direct(self, point: Point) -> None:
         """Give a real point a flow of its own."""
-        self._check(point)
+        self._check(point, ())
         one = Ratio(1).frozen()
         sums: list[_Sum] = [[(i, one, None)] for i in range(len(self.integrals))]
         self.results[point[1:]] = self._flow(point.shape, point.real, self.integrals), sums
@@ -111,6 +114,7 @@ class _Planner:
                 self.direct(point)
             return
         starts: list[tuple[Point, Coordinates, list[Leg], list[_Sum]]] = []
+        cells: dict[tuple[bool, ...], Point] = {}
         for point in points:
             real, imaginary = chart.coordinates(point.real), chart.coordinates(point.imaginary)
             if any(imaginary):
@@ -128,8 +132,14 @@ class _Planner:
                     [(j, e.frozen(), None) for j, e in row.items()] for row in chart.targets(real)
                 ]
                 starts.append((point, real, [], sums))
+                signs = (c < 0 for c in chart.letters(real) + chart.symanzik(real))
+                cells.setdefault(tuple(signs), point)
             elif point[1:] not in self.results:
                 self.direct(point)
+        # The whole chart may lie on a threshold, which its own letters then do not show.
+        for point in cells.values():
+            if self._check(point, basis):
+                break
         if starts:
             stops = self._tree(chart, shape, list(dict.fromkeys(start[1] for start in starts)))
         for point, start, way, sums in starts:
@@ -139,12 +149,21 @@ class _Planner:
     def add(self, points: Sequence[Point]) -> None:
         """Plan distinct points of one shape."""
         points = sorted(points, key=lambda p: sum(c.height().nbits() for c in p.real + p.imaginary))
-        if len(points) == 1 and not any(points[0].imaginary):
+        real = not any(any(point.imaginary) for point in points)
+        if real and len(points) == 1:
             return self.direct(points[0])
         basis = _span(points)
         # The work for the equations grows by a large factor with each further variable.
         most = 6 if len(points[0].shape.loops) == 1 else 4
-        if len(basis) <= 3 or (len(basis) <= most and len(points) > 3 * len(basis)):
+        narrow = len(basis) <= 3 or (len(basis) <= most and len(points) > 3 * len(basis))
+        if real and has_few_faces(points[0].shape, self.integrals):
+            # These flows stay sparse, while the equations in the invariants grow dense.
+            lines = len(denominators(self.integrals))
+            if not narrow or (lines > 4 and len(points) <= 4 ** (lines - 3)):
+                for point in points:
+                    self.direct(point)
+                return None
+        if narrow:
             return self.together(points, basis)
         anchor = next((point for point in points if not any(point.imaginary)), None)
         for point in points:
@@ -181,14 +200,14 @@ class Itinerary:
     """
     All that is needed to compute ``integrals`` at ``points`` in any dimension, as plain data.
 
-    ``check`` is called for each point that may be singular.
+    ``check`` is called for points that may be singular.
     """
 
     def __init__(
         self,
         points: Sequence[Point],
         integrals: tuple[Indices, ...],
-        check: Callable[[Point], None],
+        check: Check,
     ) -> None:
         planner = _Planner(integrals, check)
         shapes: dict[Topology, dict[Any, Point]] = {}

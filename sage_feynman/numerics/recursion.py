@@ -4,7 +4,8 @@ The integrals of a numerical family, by a recursion that ends in Gamma functions
 Integrals are reduced to masters, and masters come from a flow. Its boundary values have fewer
 loops, fewer lines, or are vacuum integrals with fewer masses. A vacuum integral with one massive
 line is a radial integral over a massless propagator integral with one loop less
-(Z.-F. Liu and Y.-Q. Ma, arXiv:2201.11637). All exact work is done once, in a :class:`Plan`.
+(Z.-F. Liu and Y.-Q. Ma, arXiv:2201.11637). At one loop, only numerators and many dots need a
+reduction. All exact work is done once, in a :class:`Plan`.
 """
 
 from collections import Counter
@@ -27,7 +28,8 @@ from sage_feynman.numerics.euclidean import (
     lines_of,
     normalised,
 )
-from sage_feynman.numerics.flow import Ask, Flow, Sum, total, with_mass
+from sage_feynman.numerics.faces import flow_on_faces, has_few_faces
+from sage_feynman.numerics.flow import Ask, Sum, flow_by_regions, total, with_mass
 from sage_feynman.numerics.regions import independent
 from sage_feynman.numerics.systems import QUICK, as_ratio
 from sage_feynman.topology.sectors import sectors_of
@@ -213,6 +215,9 @@ class Plan:
                 radial = _Radial(hardest, massive[0], list(asked), ask)
                 self.steps.append((list(asked.values()), radial))
                 continue
+            if has_few_faces(hardest, asked):
+                self.steps.append((list(asked.values()), flow_on_faces(hardest, list(asked), ask)))
+                continue
             rows = reduce(hardest, list(asked), QUICK)
             basis = {m: next(numbers) for m in sorted({m for row in rows for m in row})}
             reductions: list[Sum] = [
@@ -220,9 +225,13 @@ class Plan:
                 for row in rows
             ]
             self.steps.append((list(asked.values()), _Sums(reductions)))
-            if basis:
-                flow = Flow(hardest, heavy_lines(hardest, list(basis)), list(basis), ask)
-                self.steps.append((list(basis.values()), flow))
+            if not basis:
+                continue
+            if has_few_faces(hardest, basis):
+                flow = flow_on_faces(hardest, list(basis), ask)
+            else:
+                flow = flow_by_regions(hardest, heavy_lines(hardest, list(basis)), list(basis), ask)
+            self.steps.append((list(basis.values()), flow))
 
     def __call__(self, dimensions: Sequence[fmpq], bits: int, other: bool) -> list[Lanes]:
         """Return the sums in four dimensions. With ``other``, all paths are different."""

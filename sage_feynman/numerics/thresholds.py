@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from math import floor, log2
 from random import Random
+from typing import Any
 
 from flint import acb, arb, ctx, fmpq
 from sage.all import QQ, matrix, vector
@@ -31,19 +32,24 @@ from sage_feynman.topology.topology import Topology, substitute
 BITS = 600
 
 
-def _direction(topology: Topology, point: Point, sectors: Sequence[int]) -> Vector | None:
-    """Return a generic way to move the invariants that keeps the zeros among `F`'s coefficients."""
-    images = [QQ(point.values[name]) for name in topology.invariants]
-    tangents = [
-        [substitute(c.derivative(x), images, QQ) for c in vector_of(topology)]
-        for x in topology.field.ring().gens()
-    ]
+def _reach(topology: Topology) -> Any:
+    """Return a basis of the span of all kinematics that the invariants can give, as a matrix."""
+    # Tangents would not do: a variable that rationalises a root is stationary on its threshold.
+    random, rows = Random(0), list[list[Any]]()
+    while matrix(QQ, rows).rank() == len(rows):
+        images = [QQ(random.randrange(2**20, 2**30)) for _ in topology.invariants]
+        rows.append([substitute(c, images, QQ) for c in vector_of(topology)])
+    return matrix(QQ, rows).echelon_form()[:-1]
+
+
+def _direction(reach: Any, point: Point, sectors: Sequence[int]) -> Vector | None:
+    """Return a generic direction within ``reach`` that keeps the zeros among `F`'s coefficients."""
     zeros = [not c for c in second_symanzik(with_vector(point.shape, point.real), sectors)]
-    changes = [second_symanzik(with_vector(point.shape, tuple(v)), sectors) for v in tangents]
+    changes = [second_symanzik(with_vector(point.shape, tuple(v)), sectors) for v in reach]
     kept = [[to_sage(c) for c, zero in zip(row, zeros, strict=True) if zero] for row in changes]
     random, direction = Random(0), vector(QQ, len(point.real))
     for row in matrix(QQ, len(kept), sum(zeros), kept).left_kernel().basis():
-        direction += random.randrange(100, 1000) * row * matrix(QQ, tangents)
+        direction += random.randrange(100, 1000) * row * reach
     return tuple(direction) if matrix([direction, point.real]).rank() == 2 else None
 
 
@@ -86,10 +92,17 @@ def _diverges(chart: Chart, shape: Topology, dimension: Fraction) -> bool:
 
 
 def check_finite(
-    topology: Topology, point: Point, integrals: tuple[Indices, ...], dimension: Fraction
-) -> None:
+    topology: Topology,
+    integrals: tuple[Indices, ...],
+    dimension: Fraction,
+    point: Point,
+    regular: Sequence[Vector] = (),
+) -> bool:
     r"""
     Raise :class:`InputError` if a real point is on a threshold where one of the integrals diverges.
+
+    The caller may know that the point is regular within the span of the basis ``regular``. The
+    result says whether all such points are known to need no check.
 
     EXAMPLES::
 
@@ -99,22 +112,26 @@ def check_finite(
         sage: from sage_feynman.topology.reading import read_topology
         sage: bubble = read_topology(["k"], ["p"], ["k^2 - 1", "(k+p)^2 - 1"], {"p^2": "s"})
         sage: point, integrals = locate(bubble, {"s": QQ(4)}), ((int(1), int(1)),)
-        sage: check_finite(bubble, point, integrals, Fraction(int(4)))
-        sage: check_finite(bubble, point, integrals, Fraction(int(2)))
+        sage: check_finite(bubble, integrals, Fraction(int(4)), point)
+        False
+        sage: check_finite(bubble, integrals, Fraction(int(2)), point)
         Traceback (most recent call last):
         ...
         InputError: s = 4 is exactly on a threshold, and the integral is infinite there in d = 2...
     """
+    reach = _reach(topology)
+    if not topology.invariants or matrix([*regular, *reach]).rank() == len(regular):
+        return True
     sectors, here = largest_sectors(point.shape, integrals), with_vector(point.shape, point.real)
-    if not topology.invariants or all(c >= 0 for c in second_symanzik(here, sectors)):
-        return
-    direction = _direction(topology, point, sectors)
+    if all(c >= 0 for c in second_symanzik(here, sectors)):
+        return False
+    direction = _direction(reach, point, sectors)
     if direction is None:
-        return
+        return False
     # On a singular locus some master integrals become reducible. That test is cheap.
     moved = with_vector(point.shape, tuple(vector(point.real) + vector(direction) / 1000003))
     if len(masters(here, sectors, minimal=False)) == len(masters(moved, sectors, minimal=False)):
-        return
+        return True
     chart = Chart(point.shape, (point.real, direction), integrals)
     if not chart.is_regular((fmpq(1), fmpq(0))) and _diverges(chart, point.shape, dimension):
         raise InputError(
@@ -122,3 +139,4 @@ def check_finite(
             f"d = {dimension}: move the point. For the value in dimensional regularisation, which "
             "drops the infinite terms, define the family with these numbers"
         )
+    return False

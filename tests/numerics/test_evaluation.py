@@ -304,3 +304,14 @@ def test_more_digits_need_no_new_reduction(monkeypatch):
     rough = value(BUBBLE, (1, 2), point, digits=10)
     monkeypatch.setattr(recursion, "reduce", None)
     assert value(BUBBLE, (1, 2), point, digits=40)[0] in rough[0]
+
+
+def test_thresholds_that_the_invariants_hide():
+    """Neither a chart that lies on the threshold nor a stationary variable shows it by itself."""
+    points = [{"s": 4 * m2, "m2": m2} for m2 in (1, 2)]
+    with pytest.raises(InputError, match="exactly on a threshold"):
+        sample(BUBBLE, [(2, 1)], points, request(5))
+    assert 2 - C(2).log() in C(sample(BUBBLE, [(1, 1)], points, request(5))[1][0][0])
+    landau = read_topology(["k"], ["p"], ["k^2 - 1", "(k+p)^2 - 1"], {"p^2": "-(1-x)^2/x"})
+    with pytest.raises(InputError, match="x = -1 is exactly on a threshold"):
+        value(landau, (2, 1), {"x": -1})
