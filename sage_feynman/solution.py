@@ -1,5 +1,6 @@
 """The exact answer for an integral."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from functools import cached_property
@@ -17,8 +18,9 @@ from sage_feynman.polylogs.symbols import Symbol
 from sage_feynman.runtime.errors import InputError, UnsupportedError
 from sage_feynman.runtime.portable import Portable
 from sage_feynman.solving.data import from_data, to_data
-from sage_feynman.solving.formula import factored
+from sage_feynman.solving.expressions import factored
 from sage_feynman.solving.problem import Found
+from sage_feynman.solving.search import RegionWarning
 from sage_feynman.solving.values import Evaluator, OtherRegion
 
 
@@ -164,9 +166,7 @@ class Solution(Portable):
             sage: bubble(1, 1).solve().region()
             [m2 > 0, x > 0, -x + 1 > 0]
         """
-        formula = self._formula
-        sides = [SR(formula.frame.scale), *(f.subs(formula.shown) for f in formula.region())]
-        return [side > 0 for side in sides if side.variables()]
+        return [side > 0 for side in self._formula.region()]
 
     def alphabet(self) -> SymbolAlphabet:
         r"""
@@ -261,7 +261,10 @@ class Solution(Portable):
             except OtherRegion:
                 if self._elsewhere is None:
                     raise
-        self._others.append(cast(Any, self._elsewhere)(values))
+        with warnings.catch_warnings():
+            # Only the numbers of this solution are used, and not its expressions.
+            warnings.simplefilter("ignore", RegionWarning)
+            self._others.append(cast(Any, self._elsewhere)(values))
         return self._others[-1]._evaluator(values, digits)
 
     def plot(self, samples: Any, power: Any = None) -> Any:

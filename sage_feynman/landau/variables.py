@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, permutations
 from typing import Any, NamedTuple
 
-from sage.all import QQ, SR, prod
+from sage.all import QQ, SR, matrix, prod
 
 from sage_feynman.polylogs.radicals import factors, value_at
 
@@ -57,6 +57,11 @@ def coefficients(polynomial: Any, v: int) -> list[Any]:
     """Return the coefficients of the powers of one variable."""
     y = polynomial.parent().gen(v)
     return [polynomial.coefficient({y: n}) for n in range(polynomial.degree(y) + 1)]
+
+
+def jacobian(images: Sequence[Any]) -> Any:
+    """Return the derivatives of some rational functions. A map folds where they are dependent."""
+    return matrix([[image.derivative(y) for y in image.parent().gens()] for image in images])
 
 
 class Chart(NamedTuple):

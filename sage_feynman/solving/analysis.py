@@ -1,7 +1,7 @@
 """What can be said of an integral without a single number: singularities, letters, prefactors."""
 
+from cmath import pi, rect
 from collections.abc import Iterator, Sequence
-from math import pi
 from random import Random
 from typing import Any
 
@@ -22,7 +22,7 @@ from sage_feynman.landau.triangular import Equations
 from sage_feynman.landau.variables import irreducible
 from sage_feynman.polylogs.alphabet import SymbolAlphabet
 from sage_feynman.runtime.errors import UnsupportedError
-from sage_feynman.solving.formula import factored
+from sage_feynman.solving.expressions import factored
 from sage_feynman.solving.frame import value_at
 from sage_feynman.solving.functions import rings, triangular_equations
 from sage_feynman.solving.integration import Integrator
@@ -52,7 +52,7 @@ def _branches(system: System, count: int, polynomial: fmpq_mpoly) -> bool:
     singular = equations.singular_points(dimensions)
     zero = LinearSystem([], [restricted(polynomial).top]).singular_points(dimensions)[0]
     radius = min([1.0, *(abs(p - zero) for p in singular if abs(p - zero) > 1e-9)]) / 3
-    circle = [zero + radius * 2.718281828459045 ** (2j * pi * (k % 16) / 16) for k in range(17)]
+    circle = [zero + rect(radius, pi * (k % 16) / 8) for k in range(17)]
     with ctx.workprec(200):
         start = [[acb(random.random())] * LANES for _ in rows]
         end = equations.transport(start, walk(circle, singular), dimensions, 128)

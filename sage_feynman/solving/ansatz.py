@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 from sage.all import QQ, SR
 
 from sage_feynman.landau.corners import Corner, at_origin, cell_point, corners, inside, legs
-from sage_feynman.landau.variables import Chart, irreducible, split_square
+from sage_feynman.landau.variables import Chart, irreducible, jacobian, split_square
 from sage_feynman.polylogs.basis import FunctionBasis
 from sage_feynman.polylogs.fibration import Fibration
 from sage_feynman.polylogs.radicals import RootField, value_at
 from sage_feynman.polylogs.reading import expression, listed
 from sage_feynman.runtime.errors import InputError
 from sage_feynman.solving.continuation import singularities_of
-from sage_feynman.solving.formula import Formula, Variables, factored
-from sage_feynman.solving.hints import Hints, Substitution, generic_field
+from sage_feynman.solving.expressions import factored, generic_field
+from sage_feynman.solving.formula import Formula, Variables
+from sage_feynman.solving.hints import Hints, Substitution
 from sage_feynman.solving.naming import named
 from sage_feynman.solving.problem import Problem
 
@@ -89,9 +90,8 @@ def _chart(
     field = generic_field(names)
     elements = [element for letter in letters if (element := field.element(letter))]
     fractions = tuple(field.element(image)[0] for image in images)
-    singular = irreducible(
-        [*singularities_of(field, elements), *(f.denominator() for f in fractions)]
-    )
+    own = [*(f.denominator() for f in fractions), jacobian(fractions).det()]
+    singular = irreducible([*singularities_of(field, elements), *own])
     has_roots = any(r not in QQ for r in field.radicands)
     return Chart(fractions, singular, tuple(map(SR.symbol, names))), has_roots
 
@@ -114,7 +114,9 @@ def _of_basis(basis: FunctionBasis, substitution: Substitution) -> Variables:
             f"the basis has the variables {', '.join(coordinates.names)}, but the integral has "
             f"{', '.join(names).replace('_', 'ratio ')}: define each of the former by variables="
         )
-    singular = singularities_of(field, coordinates.alphabet._elements)
+    symbols = list(map(SR.symbol, names))
+    own = (field.element(SR(f(*symbols)))[0] for f in substitution.chart([]).singular)
+    singular = (*singularities_of(field, coordinates.alphabet._elements), *own)
     singular = irreducible(coordinates.pull(field.fractions(f)) for f in singular)
     order = powers = None
     if isinstance(chart, Fibration):
@@ -133,6 +135,16 @@ def _of_basis(basis: FunctionBasis, substitution: Substitution) -> Variables:
         point,
     )
     return substitution.variables(corner)._replace(base=tuple(coordinates.base[v] for v in at))
+
+
+def _off_poles(variables: Variables, prefactors: Sequence[Any]) -> Variables:
+    """Move the variables' point a little, if a prefactor is singular there."""
+    field, point = generic_field(variables.names), variables.point
+    poles = [part.denominator() for p in prefactors for part in field.element(p).values()]
+    while not all(f(*point) for f in irreducible([*poles, *field.radicands])):
+        pairs = enumerate(zip(point, variables.base, strict=True))
+        point = tuple(y - (y - (base or 0)) / (64 + v) for v, (y, base) in pairs)
+    return variables._replace(point=point)
 
 
 def ansatz_of(
@@ -174,6 +186,7 @@ def ansatz_of(
         letters = [_simplified(letter, field) for letter in letters]
     reader, prefactors = Reader(problem, *variables[:2], substitution), None
     if hints.prefactors is not None:
-        field = variables.alphabet(letters)._field
-        prefactors = [_prefactor(p, field) for p in read(hints.prefactors, "prefactors", reader)]
+        given = read(hints.prefactors, "prefactors", reader)
+        variables = _off_poles(variables, given)
+        prefactors = [_prefactor(p, variables.alphabet(letters)._field) for p in given]
     return Ansatz(variables, letters, prefactors, reader)

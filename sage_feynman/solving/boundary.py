@@ -12,14 +12,14 @@ from typing import Any
 
 from flint import acb, ctx
 from sage.all import QQ, SR, ZZ, prod
-from sage.symbolic.operators import add_vararg, mul_vararg
 
 from sage_feynman.landau.corners import Corner, corners, is_explicit
 from sage_feynman.landau.variables import Chart, irreducible, rationalised, size, split_square
 from sage_feynman.periods.values import constant_values
 from sage_feynman.polylogs.radicals import RootField, value_at
 from sage_feynman.solving.continuation import Algebraic, Continuation, State, singularities_of
-from sage_feynman.solving.formula import Piece, Variables, Words, factored, joint_tower
+from sage_feynman.solving.expressions import factored, factors_of, monomials
+from sage_feynman.solving.formula import Piece, Variables, Words, joint_tower
 from sage_feynman.solving.integration import Echelon, add_to
 from sage_feynman.solving.paths import Tracker, arc, as_sage, from_sage
 from sage_feynman.solving.recognition import Recogniser
@@ -30,20 +30,6 @@ Sum = dict[Any, Words]
 
 #: How many corners of each chart are tried.
 _TRIES = 4
-
-
-def monomials(constant: Any) -> list[tuple[Any, Any]]:
-    """Return a constant as pairs of a rational number and a product without one."""
-    constant, result = SR(constant).expand(), []
-    for term in constant.operands() if constant.operator() is add_vararg else [constant]:
-        factors = term.operands() if term.operator() is mul_vararg else [term]
-        number = prod((f for f in factors if f.is_numeric()), SR(1))
-        for part, unit in ((number.real(), 1), (number.imag(), SR(-1).sqrt())):
-            if not part.is_trivial_zero():
-                result.append(
-                    (QQ(part), unit * prod((f for f in factors if not f.is_numeric()), SR(1)))
-                )
-    return result
 
 
 def add_product(total: Sum, constant: Any, words: Words) -> None:
@@ -104,9 +90,8 @@ class Boundary:
         letters = list(map(field.element, structure.letters))
         self.radicands = field.radicands
         fronts = [field.element(prefactor) for _, prefactor, _ in structure.terms]
-        poles = [part.denominator() for front in fronts for part in front.values()]
+        self._poles = [part.denominator() for front in fronts for part in front.values()]
         self.singular = singularities_of(field, letters)
-        self._poles = poles
         self._continuation = Continuation(field, letters)
         self._tracker = Tracker(field.fractions.gens(), self.singular)
 
@@ -168,7 +153,8 @@ class Boundary:
     def _functions(
         self, variables: Variables, chart: Any, values: list[Any], recognise: Recogniser
     ) -> list[Sum] | None:
-        nodes, depths = self.structure.nodes, []  # type: ignore[var-annotated]
+        nodes = self.structure.nodes
+        depths: list[int] = []
         for node in nodes:
             depths.append(1 + max((depths[j] for j, _ in node.derivative), default=-1))
         functions: list[Sum] = [{} for _ in nodes]
@@ -232,15 +218,10 @@ class Boundary:
         return letters, pieces, recognise
 
 
-def _constant_part(product: Any) -> Any:
-    factors = product.operands() if product.operator() is mul_vararg else [product]
-    return prod((f for f in factors if not f.variables()), SR(1))
-
-
 def _tidy(letter: Any, variables: Variables) -> Any:
     """Return a rational letter in factors, and without a constant."""
     field = RootField(variables.names, variables.point)
     if set(element := field.element(letter)) != {0}:
         return letter
-    product = factored(field.expression(element))
-    return product / _constant_part(product)
+    factors = factors_of(factored(field.expression(element)))
+    return prod((f for f in factors if f.variables()), SR(1))

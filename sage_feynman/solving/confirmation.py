@@ -1,6 +1,7 @@
 """Check a formula against the user's own integral, at points that no fit has seen."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 from math import inf
 from typing import Any
@@ -16,8 +17,8 @@ from sage_feynman.solving.problem import Problem
 from sage_feynman.solving.recognition import SPARE_DIGITS
 from sage_feynman.solving.values import Evaluator, OtherRegion
 
-#: The digits to which both sides are computed, and the number of points.
-DIGITS, POINTS = 24, 2
+#: The digits to which both sides are computed.
+DIGITS = 24
 
 
 def agreement(ours: Any, theirs: Any, powers: Sequence[int]) -> int:
@@ -33,33 +34,34 @@ def agreement(ours: Any, theirs: Any, powers: Sequence[int]) -> int:
     field = ComplexBallField(400)
     pairs = [(field(ours[k]), field(theirs[k])) for k in powers]
     largest = max(abs(b).mid() for _, b in pairs) or 1
+    is_void = all(b.contains_zero() for _, b in pairs)
     digits = inf
     for a, b in pairs:
         if miss := abs(a - b).upper():
             vanishes = a.contains_zero() or b.contains_zero()
-            is_void = all(x.contains_zero() for _, x in pairs)
             size = 1 if is_void else largest if vanishes else abs(b).mid()
             digits = min(digits, float((size / miss).log10()))
     return int(min(digits, 100))
 
 
-def _fresh_points(problem: Problem, evaluator: Evaluator, seen: Sequence[Any]) -> Iterator[Any]:
-    """Yield points in the family's invariants, with the formula's values."""
-    frame, seen = problem.frame, [list(ratios) for ratios in seen]
-    for point in islice(frame.like(problem.model, 1, problem.is_confined), 400):
-        ratios = frame.ratios_at(point)
-        if ratios and (ratios in seen or not _is_generic(problem, ratios)):
+def _fresh_point(problem: Problem, evaluator: Evaluator, model: Values) -> tuple[Values, Any]:
+    """Return a point like a ``model`` in the family's invariants, with the formula's values."""
+    frame = problem.frame
+    for point in islice(frame.like(model, 1, problem.is_confined), 400):
+        ratios = tuple(frame.ratios_at(point))
+        if ratios and (ratios in problem.seen or not _is_generic(problem, ratios)):
             continue
         if value_at(frame.scale, point) == 1 and frame.scale not in QQ:
             continue
-        try:
-            yield point, evaluator(point, DIGITS)
-        except (InputError, OtherRegion):
-            continue
-        seen.append(ratios)
+        with suppress(InputError, OtherRegion):
+            values = evaluator(point, DIGITS)
+            problem.seen.add(ratios)
+            return point, values
+    raise PrecisionError("no new points were found at which to confirm the formula")
 
 
 def _is_generic(problem: Problem, ratios: Sequence[Any]) -> bool:
+    """Return whether no differential equation is singular, if they have been derived at all."""
     if "system" not in vars(problem):
         return True
     try:
@@ -81,31 +83,19 @@ def _check_expressions(evaluator: Evaluator, scale: Any) -> int:
     return agreement(values, evaluator.at_own_point(QQ(scale), DIGITS + 10), powers)
 
 
-def confirm(
-    problem: Problem,
-    formula: Formula,
-    seen: Sequence[Any] = (),
-    given: Sequence[tuple[Values, Any]] = (),
-) -> int:
+def confirm(problem: Problem, formula: Formula) -> int:
     """
     Return the digits that agree at new points, or raise a ``PrecisionError`` if they are too few.
 
-    The first point gets an auxiliary mass flow of its own. Values that are ``given`` replace ours.
+    One point gets an auxiliary mass flow of its own. If a region was asked for, one lies in it.
     """
     evaluator = Evaluator(formula)
     with problem.stage("confirmation"):
-        if given:
-            points, theirs = zip(*given, strict=True)
-            ours = tuple(evaluator(point, DIGITS) for point in points)
-        else:
-            count = POINTS if problem.names else 1
-            pairs = list(islice(_fresh_points(problem, evaluator, seen), count))
-            if len(pairs) < count:
-                raise PrecisionError("no new points were found at which to confirm the formula")
-            points, ours = zip(*pairs, strict=True)
-            wish = problem.wish._replace(digits=DIGITS, order=formula.order)
-            rows = sample(problem.topology, [problem.indices], points, wish, problem.executor)
-            theirs = tuple(row[0] for row in rows)
+        models = [problem.model, problem.region or problem.model][: 1 + bool(problem.names)]
+        points, ours = zip(*(_fresh_point(problem, evaluator, m) for m in models), strict=True)
+        wish = problem.wish._replace(digits=DIGITS, order=formula.order)
+        rows = sample(problem.topology, [problem.indices], points, wish, problem.executor)
+        theirs = [row[0] for row in rows]
         first = min(formula.first_power(), *(series.valuation() for series in theirs))
         powers = range(first, formula.order + 1)
         digits = min(agreement(a, b, powers) for a, b in zip(ours, theirs, strict=True))
@@ -114,7 +104,8 @@ def confirm(
     if digits < SPARE_DIGITS:
         raise PrecisionError(
             f"a formula was fitted, but it agrees with new points to {max(digits, 0)} digits only, "
-            "so it is rejected. Check any hints and samples; evaluate() gives the integral's digits"
+            "so it is rejected. Check any hints, and that any samples have this integral's measure "
+            "and signs (see euler_gamma=); evaluate() gives its digits"
         )
     problem.report["confirmed at"] = [{x: str(c) for x, c in point.items()} for point in points]
     return digits

@@ -11,10 +11,10 @@ from itertools import pairwise
 from math import log2
 from typing import Any, NamedTuple
 
-from flint import acb, acb_poly, acb_series, arb, ctx
+from flint import acb, acb_series, arb, ctx
 
 from sage_feynman.landau.variables import irreducible
-from sage_feynman.polylogs.radicals import Element, RootField, bits, value_at
+from sage_feynman.polylogs.radicals import Element, RootField, bits, factors, value_at
 from sage_feynman.solving.paths import CLEARANCE, Function, from_sage
 
 
@@ -61,7 +61,19 @@ class Continuation:
     """
 
     def __init__(self, field: RootField, letters: Sequence[Element]) -> None:
-        self._field, self._letters = field, list(map(Algebraic, letters))
+        self._field = field
+        # A series is much cheaper to divide by a small polynomial than by another series.
+        numbers: dict[Any, int] = {}
+        self._factors: list[Algebraic] = []
+        self._letters: list[list[tuple[int, int]]] = []
+        for at, letter in enumerate(letters):
+            powers = factors(letter[0])[1] if set(letter) == {0} else {None: 1}
+            self._letters.append([])
+            for f, power in powers.items():
+                number = numbers.setdefault(at if f is None else str(f), len(numbers))
+                if number == len(self._factors):
+                    self._factors.append(Algebraic(letter if f is None else {0: f}))
+                self._letters[-1].append((number, power))
 
     @cached_property
     def _radicands(self) -> list[Function]:
@@ -82,18 +94,20 @@ class Continuation:
             series.append((radicand(line) / start).sqrt() * root)
             new = (radicand(end) / start).sqrt() * root
             roots.append(new if (new / sum(series[-1].coeffs())).real > 0 else -new)
-        letters = (letter(line, series) for letter in self._letters)
-        forms = [acb_poly((letter.derivative() / letter).coeffs()) for letter in letters]
-        functions: list[acb_poly] = []
+        along = (f(line, series) for f in self._factors)
+        slopes = [f.derivative() / f for f in along]
+        zero = acb_series([])
+        forms = [sum((slopes[k] * n for k, n in letter), zero) for letter in self._letters]
+        functions: list[acb_series] = []
         values = []
         for row, value in zip(rows, state.values, strict=True):
-            slope = acb_poly()
+            slope = zero
             for a, pairs in row.items():
-                slope += forms[a] * sum((functions[j] * c for j, c in pairs), acb_poly())
-            functions.append(slope.truncate(terms).integral() + value)
+                slope += forms[a] * sum((functions[j] * c for j, c in pairs), zero)
+            functions.append(slope.integral() + value)
             last = (abs(functions[-1][terms - k]) for k in range(3))
             tail = arb(0, 4 * sum(last, arb(0)).upper())
-            values.append(functions[-1](acb(1)) + acb(tail, tail))
+            values.append(sum(functions[-1].coeffs(), acb(tail, tail)))
         return State(end, values, roots)
 
     def run(

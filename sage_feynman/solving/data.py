@@ -4,9 +4,9 @@ from typing import Any
 
 from sage.all import QQ, SR
 
+from sage_feynman.solving.expressions import generic_field
 from sage_feynman.solving.formula import Formula, Piece, Variables
 from sage_feynman.solving.frame import Frame
-from sage_feynman.solving.hints import generic_field
 from sage_feynman.topology.topology import rational_functions
 
 

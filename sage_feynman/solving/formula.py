@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from sage.all import QQ, SR, ZZ, euler_gamma, factorial, log, matrix, prod
-from sage.symbolic.operators import add_vararg, mul_vararg
+from sage.all import AA, QQ, SR, ZZ, euler_gamma, factorial, log
 
 from sage_feynman.landau.corners import legs
-from sage_feynman.landau.variables import irreducible
+from sage_feynman.landau.variables import irreducible, jacobian
 from sage_feynman.polylogs.alphabet import SymbolAlphabet
 from sage_feynman.polylogs.charts import make_chart
 from sage_feynman.polylogs.iterated import function_of_words
@@ -19,7 +18,8 @@ from sage_feynman.polylogs.tables import Table
 from sage_feynman.polylogs.towers import Place, Tower, from_words, prune
 from sage_feynman.polylogs.words import Word
 from sage_feynman.solving.continuation import singularities_of
-from sage_feynman.solving.frame import Frame
+from sage_feynman.solving.expressions import factored, terms_of
+from sage_feynman.solving.frame import Frame, Values
 
 Words = dict[Word, Any]
 
@@ -101,32 +101,6 @@ def joint_tower(sums: Sequence[Words]) -> tuple[Tower, list[dict[Place, Any]]]:
     return tower, [{moved[place]: c for place, c in row.items()} for row in found]
 
 
-def factored(expression: Any) -> Any:
-    """Return a product of rational functions and roots, with the rational part in factors."""
-    parts = expression.operands() if expression.operator() is mul_vararg else [expression]
-    names = sorted(map(str, expression.variables()))
-    if not names:
-        return expression
-    field = RootField(names, [QQ(1) / (1009 + v) for v in range(len(names))])
-    rational, others = field.fractions.one(), []
-    for part in parts:
-        if set(element := field.extended().element(part)) == {0} and "sqrt" not in str(part):
-            rational *= element[0]
-        else:
-            others.append(part)
-    result, symbols = SR(1), list(map(SR.symbol, names))
-    for f in irreducible([rational]):
-        while f.divides(rational.numerator()):
-            rational, result = rational / f, result * f(*symbols)
-        while f.divides(rational.denominator()):
-            rational, result = rational * f, result / f(*symbols)
-    return result * prod(others) * QQ(rational)
-
-
-def _terms(expression: Any) -> list[Any]:
-    return expression.operands() if expression.operator() is add_vararg else [expression]
-
-
 @dataclass(frozen=True)
 class Formula:
     r"""
@@ -169,9 +143,9 @@ class Formula:
         sums: dict[int, dict[Any, list[Any]]] = {}
         for power, prefactor, constant, words in self.pieces:
             function = function_of_words(self.chart, words) if any(words) else SR(QQ(words[()]))
-            terms = _terms(function.subs(rules))
+            terms = terms_of(function.subs(rules))
             for n in range(self.order - power + 1):
-                factors = _terms((constant * rate**n / factorial(n)).expand())
+                factors = terms_of((constant * rate**n / factorial(n)).expand())
                 own = sums.setdefault(power + n, {}).setdefault(prefactor, [])
                 own += [a * b for a in factors for b in terms]
         factor = scale**self.dimension
@@ -190,7 +164,28 @@ class Formula:
         return result
 
     def region(self) -> list[Any]:
-        """Return polynomials in the variables that are positive in the cell of the formula."""
+        """Return expressions that are positive where the formula holds as it stands."""
+        frame, signs = self.frame, self.variables.signs
+        sides = [SR(frame.scale), *(f.subs(self.shown) for f in self.cell)]
+        if not frame.is_bent(signs):
+            # The formula need not have a letter on each border between physical regions.
+            sides += [SR(sign * c) for sign, c in zip(signs, frame.symanzik, strict=True)]
+        return [side for side in {str(side): side for side in sides}.values() if side.variables()]
+
+    def place(self, point: Values) -> tuple[Any, ...] | None:
+        """Return the variables, all of which need an inverse, at a point if it is in the region."""
+        rules = {SR.symbol(x): c for x, c in point.items()}
+        try:
+            own = [AA(y.subs(rules)) for y in self.variables.inverse]
+            rules |= dict(zip(map(SR.symbol, self.variables.names), own, strict=True))
+            is_inside = all(AA(side.subs(rules)) > 0 for side in self.region())
+        except (TypeError, ValueError, ZeroDivisionError):
+            return None
+        return tuple(QQ(y) if y in QQ else y for y in own) if is_inside else None
+
+    @cached_property
+    def cell(self) -> list[Any]:
+        """Polynomials in the variables that are positive in the cell at the base point."""
         v = self.variables
         if not v.names:
             return []
@@ -199,7 +194,7 @@ class Formula:
         for piece in self.pieces:
             field.element(piece.prefactor)
         images = [field.element(image)[0] for image in v.images]
-        folds = matrix([[image.derivative(y) for y in field.ring.gens()] for image in images]).det()
+        folds = jacobian(images).det()
         singular = singularities_of(field, letters)
         if v.order is not None and not any(b != 0 for b in v.base):
             singular = tuple(f for own in legs(singular, v.order) for f in own)

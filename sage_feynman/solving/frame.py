@@ -14,6 +14,7 @@ from typing import Any
 
 from sage.all import QQ, RR, SR, lcm, matrix, nth_prime, vector
 
+from sage_feynman.landau.variables import irreducible
 from sage_feynman.numerics.points import vector_of, with_vector
 from sage_feynman.runtime.errors import InputError
 from sage_feynman.topology.polynomials import symanzik
@@ -38,7 +39,7 @@ class Frame:
     Rational functions of the ``invariants``, in which an integral is a power of the ``scale``
     times a function of the ``ratios``.
 
-    - ``symanzik`` -- the distinct coefficients of `F`
+    - ``symanzik`` -- the distinct coefficients of `F`, or their factors unless ``is_linear``
     - ``is_linear`` -- whether they are linear in the scale and in its products with the ratios
 
     EXAMPLES::
@@ -60,6 +61,10 @@ class Frame:
     def signs(self, point: Values) -> tuple[int, ...]:
         """Return the signs of the coefficients of `F` at a real point."""
         return tuple(int(value_at(c, point).sign()) for c in self.symanzik)
+
+    def is_bent(self, signs: Sequence[int]) -> bool:
+        """Return whether paths from a point with these ``signs`` may go around singularities."""
+        return self.is_linear and min(signs, default=1) > 0
 
     def ratios_at(self, point: Values) -> list[Any]:
         """Return the ratios at a point."""
@@ -170,6 +175,12 @@ def _independent(ratios: Sequence[Any], names: Sequence[str]) -> bool:
     return matrix(QQ, rows).rank() == len(ratios)
 
 
+def irreducible_factors(functions: Sequence[Any]) -> tuple[Any, ...]:
+    """Return the factors of some coefficients of `F`. A formula for `a > 0` may fail at `a < 0`."""
+    varying = [f for f in functions if not is_number(f)]
+    return tuple(map(varying[0].parent(), irreducible(varying))) if varying else ()
+
+
 def _as_written(topology: Topology, frame: Frame, point: Values) -> tuple[Frame, Topology]:
     """Return a frame whose ratios are the invariants, without one that can serve as the unit."""
     field, weights = topology.field, mass_dimensions(topology)
@@ -186,7 +197,7 @@ def _as_written(topology: Topology, frame: Frame, point: Values) -> tuple[Frame,
     names = [f"r{v}" for v in range(len(kept))]
     shape = topology.at(values | dict(zip(kept, names, strict=True)), names)
     ratios = tuple(field(x) / unit ** weights[x] for x in kept)
-    return replace(frame, scale=scale, ratios=ratios, is_linear=False), shape
+    return Frame(frame.invariants, scale, ratios, irreducible_factors(frame.symanzik), False), shape
 
 
 def frame_of(
@@ -195,7 +206,8 @@ def frame_of(
     """
     Return the frame of an integral, its topology in the ratios with the scale 1, and a point.
 
-    The point is Euclidean if any is, and otherwise it is ``region`` if that is given.
+    The point is Euclidean if any is, unless no scale is positive both there and at ``region``.
+    Otherwise it is ``region`` if that is given.
     """
     sector, field = topology.sector_of(indices), topology.field
     topology = replace(topology, tops=(sector,))
@@ -210,7 +222,7 @@ def frame_of(
         topology.squares[line] for line in topology.lines_of(sector)
     ):
         return *_as_written(topology, frame, region or point), region or point
-    if region is not None and min(frame.signs(point)) < 0:
+    if region is not None and min(*frame.signs(point), max(frame.signs(region))) < 0:
         point = region
     masses = {_primitive(c) * sign for line in topology.lines_of(sector) for sign in (1, -1)
               if (c := topology.squares[line].constant)}  # type: ignore[union-attr]  # fmt: skip

@@ -7,6 +7,7 @@ from typing import Any
 
 from sage.all import QQ, SR, ComplexBallField
 
+from sage_feynman.algebra.quotient import to_sage
 from sage_feynman.ibp.reduction import Indices
 from sage_feynman.landau.corners import Corner
 from sage_feynman.landau.hermite import NotPolylogarithmic
@@ -15,7 +16,8 @@ from sage_feynman.landau.triangular import Equations
 from sage_feynman.numerics.points import vector_of
 from sage_feynman.periods.values import constant_values
 from sage_feynman.runtime.errors import InputError, PrecisionError, UnsupportedError
-from sage_feynman.solving.boundary import Boundary, monomials
+from sage_feynman.solving.boundary import Boundary
+from sage_feynman.solving.expressions import monomials
 from sage_feynman.solving.formula import Formula, Piece, Variables
 from sage_feynman.solving.frame import Frame
 from sage_feynman.solving.hints import Substitution
@@ -98,9 +100,7 @@ def assembled(
         for piece in pieces
         if piece.words
     ]
-    return problem.formula(
-        order, tuple(kept), tuple(letters[a] ** signs[a] for a in used), variables
-    )
+    return problem.formula(order, kept, [letters[a] ** signs[a] for a in used], variables)
 
 
 class Search:
@@ -109,7 +109,7 @@ class Search:
     def __init__(self, problem: Problem, substitution: Substitution | None) -> None:
         self.problem, self._substitution = problem, substitution
         self._equations = triangular_equations(problem)
-        self.centre = tuple(QQ(int(c.p)) / int(c.q) for c in self._equations.ring.centre)
+        self.centre = tuple(map(to_sage, self._equations.ring.centre))
         self.spare_digits: int | None = None
         self._corners = 0
 
@@ -207,8 +207,8 @@ class Search:
             f"the constants of integration were not identified with {digits} digits, in "
             f"{self._corners} attempts at base points. Tried: {TRIED}. Numbers in the "
             "kinematics bring other constants, so give them names; variables= moves the base point "
-            "to their origin, and basis= may hold other constants. This error's partial() has the "
-            "lower orders, and evaluate() gives digits",
+            "to their origin; and with prefactors=, a basis= from function_basis may hold other "
+            "constants. This error's partial() has the lower orders, and evaluate() gives digits",
             partial=partial,
         )
 

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sage.all import CDF, QQ, SR, PolynomialRing, matrix
+from sage.all import CDF, QQ, SR, PolynomialRing
 
 from sage_feynman.landau.corners import Corner, at_origin
-from sage_feynman.landau.variables import Chart, coefficients, irreducible, split_square
-from sage_feynman.polylogs.radicals import RootField, value_at
+from sage_feynman.landau.variables import Chart, coefficients, irreducible, jacobian, split_square
+from sage_feynman.polylogs.radicals import value_at
 from sage_feynman.polylogs.reading import by_name, expression
 from sage_feynman.runtime.errors import InputError
-from sage_feynman.solving.formula import Variables, factored
+from sage_feynman.solving.expressions import factored, generic_field
+from sage_feynman.solving.formula import Variables
 from sage_feynman.solving.frame import Frame
 from sage_feynman.solving.naming import in_invariants
 
@@ -28,11 +29,6 @@ class Hints(NamedTuple):
     def need_regression(self) -> bool:
         """Return whether a hint replaces what the differential equations would give."""
         return any(hint is not None for hint in self[1:5])
-
-
-def generic_field(names: Sequence[str]) -> RootField:
-    """Return the functions of some variables, where the signs of roots do not matter."""
-    return RootField(names, [QQ(1) / (1009 + 4 * v * v) for v in range(len(names))])
 
 
 def _rational(source: Any, meaning: str) -> Any:
@@ -78,8 +74,7 @@ class Substitution:
         if len(self.names) == len(images) > 0:
             field = generic_field(self.names)
             self._fractions = tuple(field.element(image)[0] for image in images)
-            gens = field.fractions.gens()
-            if matrix([[f.derivative(y) for y in gens] for f in self._fractions]).det():
+            if jacobian(self._fractions).det():
                 return
         raise InputError(
             f"this integral depends on {len(images)} ratio(s), {frame.expressions()}, and "
@@ -124,10 +119,10 @@ class Substitution:
         return Variables(self.names, self.images, inverse, (0,) * len(inverse), *corner[1:])
 
     def chart(self, singular: Sequence[Any]) -> Chart:
-        """Return the chart with some singular functions of the variables."""
+        """Return the chart with some singular functions, and with its own poles and folds."""
         field = self._fractions[0].parent()
-        poles = [image.denominator() for image in self._fractions]
-        return Chart(self._fractions, irreducible(map(field, [*singular, *poles])), ())
+        own = [*(image.denominator() for image in self._fractions), jacobian(self._fractions).det()]
+        return Chart(self._fractions, irreducible(map(field, [*singular, *own])), ())
 
     def corners(
         self, singular: Sequence[Any], radicands: Sequence[Any], accept: Callable[[list[Any]], bool]

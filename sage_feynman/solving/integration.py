@@ -144,9 +144,9 @@ class Integrator:
         result: dict[int, list[Term]] = {}
         for j, entry in row.items():
             for n in range(entry.valuation, power - self._first[j] + 1):
-                if (lower := self.master(j, power - n) if n or entry[n].top else {}) and entry[
-                    n
-                ].top:
+                # At the same order, a master may not ask for itself or for a later one.
+                lower = self.master(j, power - n) if n or entry[n].top else {}
+                if lower and entry[n].top:
                     for k, prefactor in lower.items():
                         result.setdefault(k, []).append(entry[n].times(prefactor))
         return result

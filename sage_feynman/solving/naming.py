@@ -8,7 +8,8 @@ from sage.all import CDF, SR
 
 from sage_feynman.landau.corners import Corner
 from sage_feynman.polylogs.radicals import RootField, value_at
-from sage_feynman.solving.formula import Variables, factored
+from sage_feynman.solving.expressions import factored
+from sage_feynman.solving.formula import Variables
 from sage_feynman.solving.frame import Frame
 
 

@@ -9,8 +9,8 @@ from sage.all import QQ, SR, Infinity, RealBallField, pi, sqrt
 from sage_feynman.numerics.extraction import Request, extract
 from sage_feynman.numerics.vacuum import common_mass, vacuum_method
 from sage_feynman.runtime.errors import PrecisionError
-from sage_feynman.solving.boundary import monomials
 from sage_feynman.solving.constants import exact_constant
+from sage_feynman.solving.expressions import monomials
 from sage_feynman.solving.formula import Formula, Piece
 from sage_feynman.solving.frame import Frame
 from sage_feynman.solving.problem import Found

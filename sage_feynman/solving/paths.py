@@ -13,10 +13,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from flint import acb, acb_mat, acb_poly, arb, ctx, fmpq
-from sage.all import QQ, ZZ, ComplexBallField, matrix
+from sage.all import QQ, ZZ, ComplexBallField
 
 from sage_feynman.algebra.quotient import to_flint
-from sage_feynman.landau.variables import irreducible
+from sage_feynman.landau.variables import irreducible, jacobian
 
 #: A step goes at most one part in so many of the way to the nearest singularity.
 CLEARANCE = 3
@@ -104,18 +104,17 @@ class Tracker:
     """Follows curves in variables whose ``images`` are the ratios, past ``singular`` functions."""
 
     def __init__(self, images: Sequence[Any], singular: Sequence[Any]) -> None:
-        gens = images[0].parent().gens()
-        jacobian = [[image.derivative(y) for y in gens] for image in images]
+        gens, slopes = images[0].parent().gens(), jacobian(images)
         self._images = None if tuple(images) == gens else list(map(Function, images))
-        self._jacobian = [list(map(Function, row)) for row in jacobian]
-        self.polynomials = irreducible([*singular, matrix(jacobian).det()])
-        self._singular = list(map(Function, self.polynomials))
+        self._jacobian = [list(map(Function, row)) for row in slopes]
+        self._singular = list(map(Function, irreducible([*singular, slopes.det()])))
 
     def _lift(self, start: list[acb], ratios: list[acb], is_last: bool = False) -> list[acb] | None:
         """Return a point near those ratios, or at them, if Newton's method goes straight there."""
         if self._images is None:
             return ratios if all(x.is_finite() for x in ratios) else None
-        point, lengths = [y.mid() for y in start], []  # type: ignore[var-annotated]
+        point = [y.mid() for y in start]
+        lengths: list[arb] = []
         while True:
             misses = acb_mat([[f(point) - x] for f, x in zip(self._images, ratios, strict=True)])
             slopes = acb_mat([[f(point) for f in row] for row in self._jacobian])

@@ -12,8 +12,8 @@ from sage.all import QQ, SR, pi
 from sage_feynman.ibp.reduction import Indices, Options
 from sage_feynman.numerics.evaluation import sample
 from sage_feynman.numerics.extraction import Request
-from sage_feynman.solving.formula import Formula
-from sage_feynman.solving.frame import Values, frame_of, value_at
+from sage_feynman.solving.formula import Formula, Piece, Variables
+from sage_feynman.solving.frame import Values, frame_of, irreducible_factors, value_at
 from sage_feynman.solving.systems import System, system_of
 from sage_feynman.topology.polynomials import symanzik
 from sage_feynman.topology.topology import Topology
@@ -54,18 +54,19 @@ class Problem:
         self.topology, self.indices, self.wish, self.executor = topology, indices, wish, executor
         self.loops = len(topology.loops)
         self.frame, self.shape, self.model = frame_of(topology, indices, region)
-        self.names = self.shape.invariants
+        self.names, self.region = self.shape.invariants, region
         self.signs = self.frame.signs(self.model)
         self.report: dict[str, Any] = {"seconds": {}}
-        #: Whether paths may go around singularities, on the side that the i0 prescribes.
-        self.is_bent = self.frame.is_linear and min(self.signs, default=1) > 0
+        #: The ratios at which numbers went into a fit.
+        self.seen: set[tuple[Any, ...]] = set()
+        self.is_bent = self.frame.is_bent(self.signs)
         #: Whether the formula has to reach the model itself, on a straight line.
         self.is_confined = region is not None and not self.is_bent
         #: Each loop gives a root of pi in an odd dimension.
         self.unit = SR(pi).sqrt() ** (self.loops * int(wish.dimension % 2))
         self.symanzik = symanzik(self.shape, self.shape.sector_of(indices))[1].coefficients()
-        if region is not None and value_at(self.frame.scale, region) <= 0:
-            region = None
+        if not self.frame.is_linear:
+            self.symanzik = irreducible_factors(self.symanzik)
         self._wanted = self.signs_at(self.frame.ratios_at(region or self.model))
         #: The ratios at the point near which the formula is wanted, if there is one.
         self.place = None if region is None else self.frame.ratios_at(region)
@@ -105,10 +106,18 @@ class Problem:
         """Return the series of some integrals at some ratios, with the scale 1."""
         wish = self.wish._replace(digits=digits, order=order, euler_gamma=True)
         places = [dict(zip(self.names, point, strict=True)) for point in points]
+        self.seen.update(map(tuple, points))
         with self.stage("sampling"):
             return sample(self.shape, integrals, places, wish, self.executor)
 
-    def formula(self, order: int, *parts: Any) -> Formula:
-        """Return the formula with these pieces, letters and variables."""
+    def formula(
+        self,
+        order: int,
+        pieces: Sequence[Piece] = (),
+        letters: Sequence[Any] = (),
+        variables: Variables | None = None,
+    ) -> Formula:
+        """Return the formula with these parts. Without any it is zero."""
         dimension = self.loops * QQ(self.wish.dimension) / 2 - sum(self.indices)
+        parts = tuple(pieces), tuple(letters), variables or Variables(signs=self.signs)
         return Formula(self.frame, dimension, self.loops, self.wish.euler_gamma, order, *parts)

@@ -5,7 +5,7 @@ from math import factorial
 from random import Random
 from typing import Any
 
-from sage.all import AA, QQ, RDF, SR, ComplexBallField, PolynomialRing
+from sage.all import QQ, RDF, SR, ComplexBallField, PolynomialRing
 
 from sage_feynman.algebra.arguments import integer
 from sage_feynman.landau.corners import cell_point, legs, zeros_along
@@ -20,7 +20,7 @@ from sage_feynman.solving import frame as frames
 from sage_feynman.solving.continuation import singularities_of
 from sage_feynman.solving.formula import Formula
 from sage_feynman.solving.problem import Problem
-from sage_feynman.solving.recognition import SPARE_DIGITS, digits_of
+from sage_feynman.solving.recognition import digits_of
 
 #: A point in the variables, and the series there at the scale 1.
 Sample = tuple[tuple[Any, ...], Any]
@@ -66,20 +66,15 @@ class OwnSamples:
         self._images = [field.element(image)[0] for image in v.images]
         parts = [part for p in prefactors for part in field.element(p).values()]
         self._avoided = irreducible([*self._images, *parts, *field.radicands])
-        self._signs = [r(*v.point).sign() for r in irreducible(field.radicands)]
         self._radicands = irreducible(field.radicands)
+        self._signs = [r(*v.point).sign() for r in self._radicands]
         self._points = filter(self._is_regular, cell_points(formula))
         self.samples: list[Sample] = []
         self.digits = 0
-        self.held_back: list[Any] = []
 
     def _is_regular(self, point: Sequence[Any]) -> bool:
         signs = [r(*point).sign() for r in self._radicands]
         return all(f(*point) for f in self._avoided) and signs == self._signs
-
-    def ratios(self, point: Sequence[Any]) -> list[Any]:
-        """Return the ratios at a point."""
-        return [value_at(image, point) for image in self._images]
 
     def take(self, count: int, digits: int) -> list[Sample]:
         """Return so many samples with at least so many digits."""
@@ -91,9 +86,8 @@ class OwnSamples:
             count = max(count, 12, 2 * len(self.samples))
             points += [next(self._points) for _ in range(count - len(points))]
             new = points[len(self.samples) : count]
-            rows = problem.sample(
-                [problem.indices], list(map(self.ratios, new)), self.digits, problem.wish.order
-            )
+            ratios = [[value_at(image, point) for image in self._images] for point in new]
+            rows = problem.sample([problem.indices], ratios, self.digits, problem.wish.order)
             self.samples += [(point, row[0]) for point, row in zip(new, rows, strict=True)]
         return self.samples[:count]
 
@@ -125,19 +119,10 @@ class GivenSamples:
         self, problem: Problem, formula: Formula, given: Sequence[tuple[Any, Any]]
     ) -> None:
         self._problem, self._formula = problem, formula
-        #: The last two confirm the fit, if they have the digits for it and others are left.
-        self.held_back = [
-            (read_point(problem.topology, point), series)
-            for point, series in given[2:][-2:]
-            if not self._is_in_variables(point)
-            and min((digits_of(c) for _, c in series.items()), default=0) > SPARE_DIGITS + 1
-        ]
-        if len(self.held_back) < 2:
-            self.held_back = []
-        found = (self._sample(*pair) for pair in given[: len(given) - len(self.held_back)])
+        found = (self._sample(*pair) for pair in given)
         self.samples = [sample for sample in found if sample is not None]
         if not self.samples:
-            sides = ", ".join(f"{f.subs(formula.shown)} > 0" for f in formula.region())
+            sides = ", ".join(f"{side} > 0" for side in formula.region())
             raise InputError(
                 f"no sample lies where the functions are real ({sides}): sample there, or move the "
                 "base point by variables="
@@ -156,20 +141,18 @@ class GivenSamples:
                 dict.fromkeys(problem.names, 0) | dict(point),
             )
             own, scale = tuple(values[name] for name in v.names), QQ(1)
+            rules = dict(zip(map(SR.symbol, v.names), own, strict=True))
+            if not all(side.subs(rules) > 0 for side in formula.cell):
+                return None
+            problem.seen.add(tuple(QQ(image.subs(rules)) for image in v.images))
         elif None in v.inverse:
             raise InputError(f"give the samples' points in {', '.join(v.names)}, with the scale 1")
         else:
             values = read_point(problem.topology, point)
-            rules = {SR.symbol(x): c for x, c in values.items()}
-            try:
-                own = tuple(AA(y.subs(rules)) for y in v.inverse)
-                scale = QQ(frames.value_at(problem.frame.scale, values))
-            except (TypeError, ValueError, ZeroDivisionError):
+            if (place := formula.place(values)) is None:
                 return None
-            own = tuple(QQ(y) if y in QQ else y for y in own)
-        rules = dict(zip(map(SR.symbol, v.names), own, strict=True))
-        if scale <= 0 or not all(AA(f.subs(rules)) > 0 for f in formula.region()):
-            return None
+            own, scale = place, QQ(frames.value_at(problem.frame.scale, values))
+            problem.seen.add(tuple(problem.frame.ratios_at(values)))
         field = ComplexBallField(2000)
         rate = problem.loops * (
             field(scale).log() + field.base_ring().euler_constant() * (not formula.euler_gamma)

@@ -1,7 +1,9 @@
 """From an integral to its confirmed formula: choose the method, and check what it finds."""
 
 from concurrent.futures import Executor
+from contextlib import suppress
 from typing import Any
+from warnings import warn
 
 from sage.all import QQ, Infinity
 
@@ -9,7 +11,7 @@ from sage_feynman.ibp.reduction import Indices
 from sage_feynman.numerics.euclidean import check_supported
 from sage_feynman.numerics.extraction import Request
 from sage_feynman.numerics.points import read_point
-from sage_feynman.runtime.errors import FeynmanError, InputError
+from sage_feynman.runtime.errors import FeynmanError, InputError, PrecisionError
 from sage_feynman.solving.confirmation import confirm
 from sage_feynman.solving.fitting import fit_with_hints
 from sage_feynman.solving.formula import Formula
@@ -22,6 +24,10 @@ from sage_feynman.topology.sectors import sectors_of
 from sage_feynman.topology.topology import Topology
 
 
+class RegionWarning(UserWarning):
+    """The expressions do not hold at the point for which they were wanted."""
+
+
 def _region(topology: Topology, point: Any) -> Any:
     if point is None:
         return None
@@ -31,20 +37,38 @@ def _region(topology: Topology, point: Any) -> Any:
     return values
 
 
-def _unconfirmed(problem: Problem, hints: Hints) -> tuple[Formula, Any, dict[str, Any]]:
-    """Return a formula, the spare digits of its fits, and what its confirmation has to know."""
+def _unconfirmed(problem: Problem, hints: Hints) -> Found:
+    """Return a formula, with the spare digits of its constants if they were fitted one by one."""
     if not problem.names:
         if hints.variables is not None or hints.need_regression():
             raise InputError(
                 "this integral has one scale and no variables, so it takes no hints: "
                 "give its digits from evaluate() to identify(), with constants of your choice"
             )
-        return *pure_number(problem), {}
+        return Found(*pure_number(problem), problem.report)
     substitution = None if hints.variables is None else Substitution(problem.frame, hints.variables)
     if hints.need_regression():
         return fit_with_hints(problem, hints, substitution)
     search = Search(problem, substitution)
-    return search.run(), search.spare_digits, {"seen": [search.centre]}
+    return Found(search.run(), search.spare_digits, problem.report)
+
+
+def _confirmed_part(problem: Problem, formula: Any) -> Found | None:
+    if isinstance(formula, Formula) and formula.pieces:
+        with suppress(PrecisionError):
+            return Found(formula, confirm(problem, formula), problem.report)
+    return None
+
+
+def _check_region(problem: Problem, formula: Formula) -> None:
+    point = problem.region
+    if point and None not in formula.variables.inverse and formula.place(point) is None:
+        warn(
+            f"no base point was found for the region of {point}. The expressions hold in the "
+            "solution's own region() only, so use its evaluate() at this point",
+            RegionWarning,
+            stacklevel=5,
+        )
 
 
 def solve(
@@ -71,13 +95,10 @@ def solve(
         return found
     problem = Problem(topology, indices, wish, executor, _region(topology, hints.region))
     try:
-        formula, spare, known = _unconfirmed(problem, hints)
+        found = _unconfirmed(problem, hints)
     except FeynmanError as error:
-        if (partial := error.partial()) is not None:
-            error._partial = None
-            if isinstance(partial, Formula) and partial.pieces:
-                error._partial = Found(partial, confirm(problem, partial), problem.report)
+        error._partial = _confirmed_part(problem, error.partial())
         raise
-    written = known.pop("written", None)
-    digits = confirm(problem, formula, **known)
-    return Found(formula, min(digits, spare or digits), problem.report, written)
+    digits = confirm(problem, found.formula)
+    _check_region(problem, found.formula)
+    return found._replace(digits=min(digits, found.digits or digits))

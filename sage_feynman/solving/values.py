@@ -102,12 +102,12 @@ class Evaluator:
         self, scale: Any, ratios: list[Any], bits: int, may_limit: bool
     ) -> list[acb]:
         constants, values = self._inputs(bits)
-        v, run = self.formula.variables, self._continuation.run if ratios else None
-        if run is None:
+        if not ratios:
             return self._coefficients(None, constants)
+        v, run = self.formula.variables, self._continuation.run
         state, one = self._continuation.start(values), acb(1)
         own = [value_at(image, v.point) for image in self._images]
-        is_bent = self.formula.frame.is_linear and min(v.signs) > 0
+        is_bent = self.formula.frame.is_bent(v.signs)
 
         def mover(curve: Curve) -> Callable[[State, acb, acb], State]:
             return lambda state, *ends: run(
@@ -163,8 +163,14 @@ class Evaluator:
             scale = 0
         if not scale:
             raise _singular(where)
+        if self.formula.order < 0 and not all(symanzik):
+            # A new pole there would show as a logarithm, but only from eps^0 on.
+            raise InputError(
+                f"a coefficient of F vanishes at {where}, so the poles may differ from those "
+                "nearby: solve through order=0, or use the integral's evaluate()"
+            )
         is_real = all(c.imag() == 0 for c in (scale, *ratios, *symanzik))
-        if frame.is_linear and min(v.signs, default=1) > 0:
+        if frame.is_bent(v.signs):
             if all(c.imag() <= 0 for c in symanzik) or all(c.real() >= 0 for c in symanzik):
                 return scale, ratios, symanzik
         elif is_real and [QQ(c).sign() for c in (scale, *symanzik)] == [1, *v.signs]:
@@ -187,10 +193,10 @@ class Evaluator:
 
     def __call__(self, point: Values, digits: int) -> EpsilonSeries:
         formula, goal = self.formula, ceil(digits * log2(10)) + 4
-        if not formula.pieces:
-            return EpsilonSeries(formula.order, [as_sage(acb(0), goal).real()], digits)
         where = ", ".join(f"{name} = {value}" for name, value in point.items())
         scale, ratios, symanzik = self._check(point, where)
+        if not formula.pieces:
+            return EpsilonSeries(formula.order, [as_sage(acb(0), goal).real()], digits)
         height, bits = _height([scale, *ratios, *formula.variables.hub]), goal + 24
         for _ in range(_ATTEMPTS):
             with ctx.workprec(bits + 32 + 8 * height):

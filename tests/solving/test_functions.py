@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import islice
+from random import Random
 
 import pytest
-from diagrams import OTHERS, ladder, three_point, triangle, two_point
+from diagrams import OTHERS, integral, ladder, three_point, triangle, two_point
 from families import squares
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -78,10 +80,19 @@ def test_special_points(point):
     assert same_series(solved("two-mass bubble").evaluate(point, digits=24), theirs)
 
 
+def holds_in_its_region(solution, point):
+    """Compare the printed expression with the continuation, or return None outside the region."""
+    values = (side.lhs().subs(solution.variables()).subs(**point) for side in solution.region())
+    try:
+        if not all(value.n().is_real() and value.n() > 1e-9 for value in values):
+            return None
+    except (ValueError, ZeroDivisionError):
+        return None
+    return close(solution[0].subs(solution.variables()).subs(**point), solution.evaluate(point)[0])
+
+
 def test_the_expression_holds_in_its_region():
-    solution, point = solved("two-mass bubble"), {"a": 5, "b": 2, "s": -3}
-    assert all(bool(side.subs(solution.variables()).subs(**point)) for side in solution.region())
-    assert close(solution[0].subs(solution.variables()).subs(**point), solution.evaluate(point)[0])
+    assert holds_in_its_region(solved("two-mass bubble"), {"a": 5, "b": 2, "s": -3})
 
 
 def test_points_that_cannot_be_evaluated():
@@ -92,6 +103,25 @@ def test_points_that_cannot_be_evaluated():
         solution.evaluate({"s": -1})
     with pytest.raises(UnsupportedError, match="side of the i0"):
         solution.evaluate({"s": "1 - I", "t": -1})
+
+
+def test_poles_alone_are_not_evaluated_where_they_may_jump():
+    # This bubble is finite, but has an infrared pole on its mass shell.
+    solution = two_point(["k^2 - m2", "(k+p)^2"], indices=(2, 1)).solve(order=-1)
+    assert solution.evaluate({"s": 2, "m2": 1})[-1].is_zero()
+    with pytest.raises(InputError, match="poles may differ"):
+        solution.evaluate({"s": 1, "m2": 1})
+
+
+@pytest.mark.long
+def test_a_mass_that_changes_its_sign():
+    # In three dimensions this is pi (-1/eps - 2 + 4 log(sum of the masses)). No letter vanishes
+    # at b = 0, but the masses there change from a, b, a + b to a, -b, a + b.
+    lines = ["k^2 - a^2", "l^2 - b^2", "(k-l)^2 - (a+b)^2"]
+    solution = integral(lines, [], {}, loops="k l").solve(dimension=3)
+    for b, total in (1, 8), (-1, 6):
+        assert close(solution.evaluate({"a": 3, "b": b})[0], pi * (4 * log(SR(total)) - 2))
+    assert holds_in_its_region(solution, {"a": 3, "b": -1}) is None
 
 
 def test_an_odd_dimension_and_a_mass_that_is_squared():
@@ -123,8 +153,8 @@ def test_scaleless_and_elliptic_integrals():
 
 
 def test_a_wrong_formula_is_not_confirmed():
-    integral, formula = OTHERS["massless box"](), solved("massless box")._formula
-    problem = Problem(integral.family()._topology, integral.indices(), request())
+    box, formula = OTHERS["massless box"](), solved("massless box")._formula
+    problem = Problem(box.family()._topology, box.indices(), request())
     last = formula.pieces[-1]
     wrong = last._replace(constant=last.constant * (1 + QQ(10) ** -17))
     assert confirm(problem, formula) >= 20
@@ -155,11 +185,27 @@ def test_a_solution_is_rebuilt_from_its_data():
 @pytest.mark.long
 @pytest.mark.parametrize("name", OTHERS)
 def test_other_integrals_at_a_physical_point(name):
-    integral = OTHERS[name]()
+    diagram = OTHERS[name]()
     numbers = {"s": 47, "t": -13, "m2": 2, "q2": 11, "a": 3, "b": 5, "c": 7, "e": 1}
     numbers |= {"s12": 23, "s23": -3, "s34": 5, "s45": 7, "s15": -11}
-    point = {x: numbers[x] for x in integral.family().invariants()}
-    assert same_series(solved(name).evaluate(point), integral.evaluate(point, digits=24))
+    point = {x: numbers[x] for x in diagram.family().invariants()}
+    assert same_series(solved(name).evaluate(point), diagram.evaluate(point, digits=24))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", OTHERS)
+def test_other_expressions_all_over_their_regions(name):
+    random, model = Random(0), solved(name).report()["confirmed at"][0]
+
+    def outcomes():
+        for _ in range(3000):
+            point = {
+                x: QQ(c) * random.randint(1, 99) / random.randint(1, 99) for x, c in model.items()
+            }
+            if (outcome := holds_in_its_region(solved(name), point)) is not None:
+                yield outcome
+
+    assert list(islice(outcomes(), 2)) == [True, True]
 
 
 @pytest.mark.long

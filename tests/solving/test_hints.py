@@ -1,9 +1,9 @@
 """The regression that hints select, against eq. 4.5 of Barrera et al. and the massless box."""
 
 import pytest
-from diagrams import OTHERS, triangle, two_point
+from diagrams import OTHERS, ladder, triangle, two_point
 from families import squares
-from sage.all import QQ, SR, RealField, dilog, log, pi, var
+from sage.all import QQ, SR, I, RealField, dilog, log, pi, var
 
 from sage_feynman import InputError, PrecisionError, SymbolAlphabet
 
@@ -50,6 +50,30 @@ def test_a_basis_of_ones_own():
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("as_basis", [False, True])
+def test_variables_that_fold_where_no_letter_vanishes(as_basis):
+    letters, (z, w) = ["z", "w", "1 - z", "1 - w"], var("z w")
+    basis = SymbolAlphabet(letters).integrable_symbols(2).function_basis()
+    solution = ladder(1).solve(
+        variables={"s2": "s1*z*w", "s3": "s1*(1 - z)*(1 - w)"},
+        prefactors=["1/(z - w)"],
+        **({"basis": basis} if as_basis else {"alphabet": letters}),
+    )
+    printed = (2 * dilog(z) - 2 * dilog(w) + log(z * w) * log((1 - z) / (1 - w))) / (w - z)
+    assert abs((solution[0] - printed).subs(z=QQ("1/5"), w=QQ("4/7"), s1=-1).n(120)) < 1e-30
+
+
+@pytest.mark.long
+def test_a_prefactor_with_a_pole_where_no_letter_vanishes():
+    # By partial fractions this is a sum of three tadpoles.
+    integral = two_point(["k^2 - a", "k^2 - b", "k^2 - c"])
+    fronts = ["b/((b - a)*(b - c))", "c/((c - a)*(c - b))"]
+    solution = integral.solve(alphabet=["b/a", "c/a"], prefactors=fronts)
+    exact = -(3 * log(SR(3)) / -2 + 5 * log(SR(5)) / 6 + 2 * log(SR(2)) / 3)
+    assert abs((solution[0].subs(a=2, b=3, c=5) - exact).n(120)) < 1e-30
+
+
+@pytest.mark.long
 def test_letters_with_roots():
     integral, point = triangle(), {"s": 7, "m2": 1}
     hints = {"alphabet": integral.alphabet(), "prefactors": integral.leading_singularities()}
@@ -60,13 +84,14 @@ def test_letters_with_roots():
 
 @pytest.mark.parametrize("digits", [16, 28])
 def test_samples_from_a_formula_give_it_back(digits):
-    # This tests the fit. With 16 digits, the confirmation is by our own evaluation.
+    # This tests the fit. The confirmation is by our own evaluation.
     assert is_eq_4_5(triangle().solve(samples=samples(digits), **HINTS))
 
 
 def test_wrong_samples_are_not_confirmed():
-    with pytest.raises(PrecisionError, match="rejected"):
-        triangle().solve(samples=samples(18, 2), **HINTS)
+    # They agree with each other to all their digits, but belong to twice the integral.
+    with pytest.raises(PrecisionError, match="rejected.*measure"):
+        triangle().solve(samples=samples(40, 2), **HINTS)
 
 
 def test_a_missing_prefactor_is_named_and_the_poles_are_kept():
@@ -101,9 +126,30 @@ def test_a_number_takes_no_hints():
         two_point(squares("k k+p")).solve(basis="full")
 
 
+def test_a_region_in_which_no_scale_is_euclidean():
+    solution, s = two_point(squares("k k+p")).solve(region={"s": 5}), var("s")
+    assert (solution[0] - (2 - log(s) + I * pi)).is_trivial_zero()
+    assert str(solution.region()) == "[s > 0]"
+
+
 @pytest.mark.long
-def test_a_formula_for_a_physical_region():
-    integral, point = OTHERS["massless box"](), {"s": 5, "t": -2}
+def test_a_region_that_is_missed_is_named():
+    # The origin of x lies in the Euclidean region.
+    with pytest.warns(UserWarning, match=r"own region\(\) only"):
+        assert is_eq_4_5(triangle().solve(variables=VARIABLES, region={"s": -1, "m2": 1}))
+
+
+@pytest.mark.long
+def test_a_regression_with_complex_samples():
+    integral, point = two_point(["k^2 - m2", "(k+p)^2"]), {"s": 3, "m2": 1}
+    solution = integral.solve(region=point, basis="full")
+    assert abs(solution[0].subs(**point).n(120) - integral.evaluate(point)[0].mid()) < 1e-25
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("point", [{"s": 5, "t": -2}, {"s": 5, "t": 2}])
+def test_a_formula_for_a_physical_region(point):
+    integral = OTHERS["massless box"]()
     solution = integral.solve(order=1, region=point)
     assert all(bool(side.subs(**point)) for side in solution.region())
     theirs = integral.evaluate(point, order=1)[1].mid()
