@@ -4,7 +4,7 @@ Time polylogarithms: single values and whole bases beside GiNaC, and the spaces 
 All times are CPU seconds on one core. GiNaC is used if ``ginsh`` is on PATH. Its start-up is not
 counted, and its values are compared with ours. Name sections to run only those:
 
-    python benchmarks/bench_polylogs.py [single] [basis] [symbols] [double-box] [ladder]
+    python benchmarks/bench_polylogs.py [single] [basis] [solvers] [symbols] [double-box] [ladder]
 """
 
 import os
@@ -18,9 +18,13 @@ from random import Random
 
 os.environ["SAGE_FEYNMAN_CORES"] = "1"
 
+from flint import acb, arb, ctx, fmpq  # noqa: E402
 from sage.all import QQ, SR, ComplexField, I, oo  # noqa: E402
 
 from sage_feynman import SymbolAlphabet, gpl, gpl_value  # noqa: E402
+from sage_feynman.algebra.bivariate import RING, ZERO, Ratio  # noqa: E402
+from sage_feynman.algebra.ode import LANES, LinearSystem  # noqa: E402
+from sage_feynman.algebra.paths import walk  # noqa: E402
 
 BOX = ["x", "z", "1+x", "1-x", "1-z", "x+z", "1+x*z"]
 LADDER = ["z*w", "(1-z)*(1-w)", "w/z", "(1-z)/(1-w)"]
@@ -152,6 +156,47 @@ def basis():
         print(line, flush=True)
 
 
+def system_on_line(space, start, end):
+    """Return the equations of a space's functions on the line between two points."""
+    t, slopes, matrix, offset = QQ["t"].gen(), [], [{}], 0
+    line = {name: start[name] + t * (end[name] - start[name]) for name in start}
+    for letter in space.alphabet():
+        along = QQ[tuple(line)](letter.polynomial(QQ))(*line.values()).numerator()
+        along = RING.from_dict({(k, 0): int(c) for k, c in enumerate(along)})
+        slopes.append(Ratio(along.derivative("x"), along))
+    for below, level in zip(space._tower, space._tower[1:], strict=False):
+        for node in level:
+            matrix.append({})
+            for (j, a), c in node.items():
+                matrix[-1][offset + j] = matrix[-1].get(offset + j, ZERO) + Ratio(c) * slopes[a]
+        offset += len(below)
+    return LinearSystem.from_matrix([{j: e for j, e in row.items() if e} for row in matrix])
+
+
+def solvers():
+    """The flow's solver is given the values at a central point, and its equations for free."""
+    space = SymbolAlphabet(BOX).integrable_symbols(4)
+    functions, unused = space.function_basis(constants=[]), [fmpq(0)] * LANES
+    centre, sample = {"x": QQ((1, 2)), "z": QQ((1, 2))}, points("xz", 4)
+    systems = [system_on_line(space, centre, point) for point in sample]
+    for digits in (30, 100):
+        bits, total = digits * 10 // 3 + 16, 0
+        with ctx.workprec(bits + 64):
+            start = [[acb(arb(str(y.real().mid())))] * LANES
+                     for y in functions.evaluate(centre, digits + 5)]  # fmt: skip
+            table, ours = timed(functions.sample, sample, digits)
+            for system, row in zip(systems, table, strict=True):
+                path = walk([0, 1], system.singular_points(unused))
+                values, seconds = timed(system.transport, start, path, unused, bits)
+                check(row, [y[0].real.mid().str(digits, radius=False) for y in values], digits)
+                total += seconds
+        print(
+            f"{len(functions)} functions, {digits} digits, each point: quadrature "
+            f"{ours / len(sample):.3f} s, the flow's solver {total / len(sample):.3f} s",
+            flush=True,
+        )
+
+
 def double_box_space():
     first = ["u/(1+u)", "v/(1+v)", ODD[0], ODD[1], ODD[5]]
     return SymbolAlphabet(DOUBLE_BOX).integrable_symbols(4, first, parity=f"{BU}*{BUV}")
@@ -199,7 +244,8 @@ def ladder():
 
 if __name__ == "__main__":
     sections = {
-        f.__name__.replace("_", "-"): f for f in (single, basis, symbols, double_box, ladder)
+        f.__name__.replace("_", "-"): f
+        for f in (single, basis, solvers, symbols, double_box, ladder)
     }
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -143,6 +143,22 @@ class Rays:
                     f"assumed: build it with near={rules}"
                 )
 
+    def line_to(self, target: Target) -> list[Any]:
+        """Return the straight line from the anchor, as polynomials in t from 0 to 1."""
+        ring = PolynomialRing(CommonParent([QQ(1), *target.point]).universe(), "t")
+        return [ring([a, y - a]) for a, y in zip(self.anchor, target.point, strict=True)]
+
+    def root(self, index: int, target: Target, bits: int) -> Any:
+        """Return one of the alphabet's square roots, continued along the path to ``target``."""
+        result = enclose(value_at(self.radicands[index], self.anchor), bits).sqrt()
+        line = self.line_to(target)
+        for f, n in self.under[index].items():
+            for pole in roots(evaluate(f, line).list()):
+                # The factor 1 - t/pole goes straight. A pole on the path lies above it.
+                factor = 1 - 1 / enclose(pole, bits)
+                result *= (factor.parent()(factor.real()) if is_real(pole) else factor).sqrt() ** n
+        return result
+
     def evaluator(self, tower: Tower) -> "_Evaluator":
         """Return the means to evaluate all elements of ``tower``."""
         return _Evaluator(self, tower)
@@ -257,9 +273,7 @@ class _Evaluator:
         return side(-t * across / sum(g * w for g, w in zip(gradient, way, strict=True)))
 
     def _plan(self, target: Target, limbs: int) -> tuple[list[Step], bool]:
-        ring = PolynomialRing(CommonParent([QQ(1), *target.point]).universe(), "t")
-        line = [ring([a, y - a]) for a, y in zip(self.rays.anchor, target.point, strict=True)]
-        curve = _Curve(self, line, LIMB_BITS * limbs)
+        curve = _Curve(self, self.rays.line_to(target), LIMB_BITS * limbs)
         pairs = [(f, pole) for f in self.polynomials for pole in curve.poles[f]]
         sides = [self._side(f, pole, target) for f, pole in pairs]
         route, numbers = route_among([p for _, p in pairs], sides, target, limbs, False, CLEARANCE)

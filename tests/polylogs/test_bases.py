@@ -151,6 +151,28 @@ def test_iterated_integrals_obey_their_differential_equation(base, point):
     assert (slope - expression_value(function.diff(u), point)).above_abs().upper() < 1e-18
 
 
+@pytest.mark.parametrize(
+    "radicand, point, base",
+    [
+        (1 + x + x**2, -3 + 2 * I / 3, {}),
+        ((x - 1) * (x - 2), QQ(5), {}),
+        long(1 / (1 - x), QQ(3), {}),
+        long(x * (x + 1), QQ(-3), {x: oo}),
+        long(1 + x**3, 1 + 2 * I, {}),
+    ],
+)
+def test_derivatives_follow_the_roots_across_their_cuts(radicand, point, base):
+    letter, h = (3 + sqrt(radicand)) / (3 - sqrt(radicand)), QQ(10) ** -10
+    function = SymbolAlphabet([letter, x - 7]).tensor(x - 7, letter).function(base_point=base)
+    # The step is along the path, which stays on its side of each singular point.
+    low, middle, high = (expression_value(function, {x: point * (1 + k * h)}) for k in (-1, 0, 1))
+    step = C(point * h)
+    differences = (high - low) / (2 * step), (high - 2 * middle + low) / step**2
+    for order, difference in enumerate(differences, 1):
+        derivative = loads(dumps(function.diff(x, order)))
+        assert (difference - expression_value(derivative, {x: point})).above_abs().upper() < 1e-8
+
+
 small = st.fractions(-1, 1, max_denominator=9).map(lambda q: QQ(q) / 5)
 
 
