@@ -17,6 +17,9 @@ FEWEST_DIGITS, MOST_DIGITS = 8, 20
 #: The fewest that it demands at each of many independent points.
 FEWEST_DIGITS_EACH = 4
 
+#: Between these lengths in bits, a value that ends looks like a double or its decimal form.
+DOUBLE = (39, 57)
+
 
 class Evidence(NamedTuple):
     """The outcome of holding one vector against all the data."""
@@ -65,12 +68,20 @@ def _typed_bits(mid: int, radius: int, scale: Any) -> float | None:
     return None
 
 
-def _rational_excess(samples: Samples, row: Row, functions: bool) -> float:
-    """
+def rational_excess(samples: Samples, row: Row, functions: bool) -> float:
+    r"""
     Return the bits by which a relation among terminating values says more than it costs.
 
     Rounded numbers are rational, so they satisfy relations that the true ones do not, and the
     zeros that follow their last digit confirm nothing. Nor do a few exact samples of functions.
+
+    EXAMPLES::
+
+        sage: from sage_feynman import find_relation
+        sage: find_relation([RealField(200)("3.14159"), 1])       # indirect doctest
+        Traceback (most recent call last):
+        ...
+        PrecisionError: the candidate (100000, -314159) fits, but only because its numbers end...
     """
     support = [i for i, q in enumerate(row) if q]
     lengths: dict[tuple[Any, ...], float] = {}  # for each different point
@@ -91,6 +102,8 @@ def _rational_excess(samples: Samples, row: Row, functions: bool) -> float:
             return inf
     elif max(lengths.values()) < 4.5 * BITS_PER_DIGIT:
         return inf  # nobody rounds to so few digits: 0.25 means a quarter
+    elif samples.stated.issuperset(support) and not DOUBLE[0] < max(lengths.values()) < DOUBLE[1]:
+        return inf  # a ball has its radius, unless it only pads a double
     information = sum(lengths.values())
     return information - sum(log2(2 * abs(row[i])) for i in support)
 
@@ -136,7 +149,7 @@ def weigh(samples: Samples, view: View, rows: Sequence[Row], functions: bool) ->
         else:
             spare = cancelled = 0.0 if any(t for _, t, _ in columns) else inf
         if spare > 0:
-            spare = min(spare, _rational_excess(samples, row, functions))
+            spare = min(spare, rational_excess(samples, row, functions))
         verdicts.append(Evidence(-inf, max(0.0, spare), cancelled))
     return verdicts
 

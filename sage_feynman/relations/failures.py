@@ -8,7 +8,7 @@ from flint import fmpz_mat
 from sage.all import ZZ, Infinity
 
 from sage_feynman.relations import engines
-from sage_feynman.relations.evidence import chance_bits
+from sage_feynman.relations.evidence import chance_bits, rational_excess
 from sage_feynman.relations.numbers import BITS_PER_DIGIT
 from sage_feynman.relations.planning import digits_needed
 from sage_feynman.relations.samples import Row, Samples
@@ -86,6 +86,12 @@ def _doubt(outcome: Outcome, names: Sequence[str], wanted: Callable[[Row], bool]
     best = min(fitting, key=lambda row: sum(q * q for q in row), default=None)
     if best is None or not (samples.is_exact() or chance_bits(samples, best) < -4):
         return None
+    if samples.columns == 1 and rational_excess(samples, best, False) < outcome.required:
+        return (
+            f"the candidate {_shown(best, names)} fits, but only because its numbers end in zeros, "
+            "as rounded ones do. If they are exact, give them as fractions; otherwise give only "
+            "their true digits"
+        )
     lacking = max(0, outcome.required - outcome.candidates[best]) / BITS_PER_DIGIT
     cure = f"about {ceil(digits + lacking) + 2} true digits"
     if samples.is_exact():

@@ -28,6 +28,23 @@ class Part(NamedTuple):
     radius: Any = _ZERO
 
 
+class Stated(Part):
+    """An interval whose radius was given, and not guessed from the length of its midpoint."""
+
+
+def is_stated(part: Part) -> bool:
+    r"""
+    Return whether an interval is exact or came with its radius.
+
+    EXAMPLES::
+
+        sage: from sage_feynman.relations.numbers import is_stated, read
+        sage: [is_stated(read(x, "x").real) for x in (RBF(1/3), "0.5 +/- 0.1", 2, "0.50", 0.5)]
+        [True, True, True, False, False]
+    """
+    return isinstance(part, Stated) or not part.radius
+
+
 _EXACT_ZERO = Part(_ZERO)
 
 
@@ -78,7 +95,7 @@ def _floating(value: Any, bits: int) -> Part:
 def _ball(mid: Any, radius: Any) -> Part:
     """Return a ball's interval. A long midpoint with no radius was a float before."""
     if radius or not mid or _significant_bits(mid) < 40:
-        return Part(mid, radius)
+        return Stated(mid, radius)
     if mid.denominator == 1 and not _looks_like_double(mid):
         return Part(mid)
     return _floating(mid, max(53, _significant_bits(mid)))
@@ -122,7 +139,7 @@ def _text(source: str) -> Number:
     text = text.strip().lower()
     if match := _WITH_RADIUS.fullmatch(text):
         middle = _decimal(match[1] or "0")
-        return Number(Part(middle.mid, _decimal(match[2]).mid))
+        return Number(Stated(middle.mid, _decimal(match[2]).mid))
     if text and (match := _RECTANGULAR.fullmatch(text)):
         return Number(_decimal(match[1] or "0"), _decimal(match[2] or "0"))
     raise ValueError("write a decimal such as '1.25e-3', '1.5 - 0.25*I' or '1.50 +/- 0.02'")
@@ -144,7 +161,7 @@ def _sage_float(value: Any) -> Any:
 def _sage_ball(value: Any) -> Part:
     if value.is_zero():
         return _EXACT_ZERO
-    return Part(_sage_float(value.mid()), _sage_float(value.rad()))
+    return Stated(_sage_float(value.mid()), _sage_float(value.rad()))
 
 
 def _real(value: Any) -> Part | None:
@@ -367,11 +384,11 @@ def table_rows(table: Any) -> list[list[Any]]:
     return rows
 
 
-def _rounded(mid: Any, radius: Any) -> Part:
+def _rounded(mid: Any, radius: Any, kind: type[Part]) -> Part:
     if not radius:
         return Part(mid)
     unit = _dyadic(1, magnitude(radius) - 16)
-    return Part(round(mid / unit) * unit, (radius // unit + 2) * unit)
+    return kind(round(mid / unit) * unit, (radius // unit + 2) * unit)
 
 
 def product(left: Number, right: Number) -> Number:
@@ -391,7 +408,8 @@ def product(left: Number, right: Number) -> Number:
 
     rr, ii = times(left.real, right.real), times(left.imag, right.imag)
     ri, ir = times(left.real, right.imag), times(left.imag, right.real)
+    kind = Stated if all(map(is_stated, (*left, *right))) else Part
     return Number(
-        _rounded(rr.mid - ii.mid, rr.radius + ii.radius),
-        _rounded(ri.mid + ir.mid, ri.radius + ir.radius),
+        _rounded(rr.mid - ii.mid, rr.radius + ii.radius, kind),
+        _rounded(ri.mid + ir.mid, ri.radius + ir.radius, kind),
     )

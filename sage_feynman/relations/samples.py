@@ -8,6 +8,7 @@ a column. A relation is an integer vector `q` with `\sum_i q_i x_{ij} = 0` in ev
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from math import isqrt
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy
 from flint import fmpz_mat
 from gmpy2 import lcm, mpq, mpz
 
-from sage_feynman.relations.numbers import Number, Part, magnitude
+from sage_feynman.relations.numbers import Number, Part, is_stated, magnitude
 
 #: For each row, the binary place at which a search sees its values rounded.
 View = tuple[int, ...]
@@ -50,6 +51,8 @@ class Samples:
     scales: list[Any]
     #: No radius is above ``2**noise``.
     noise: int
+    #: The rows whose values are all exact or came with their radii.
+    stated: frozenset[int] = frozenset()
 
     @staticmethod
     def from_numbers(rows: Sequence[Sequence[Number]]) -> "Samples":
@@ -87,12 +90,17 @@ class Samples:
             [[column[i] for column in radii] for i in range(len(rows))],
             factors,
             noise,
+            frozenset(i for i, row in enumerate(rows) if all(map(is_stated, chain(*row)))),
         )
 
     def restricted(self, rows: Sequence[int]) -> "Samples":
         """Return the samples of some rows only."""
         return Samples(
-            [self.mids[i] for i in rows], [self.radii[i] for i in rows], self.scales, self.noise
+            [self.mids[i] for i in rows],
+            [self.radii[i] for i in rows],
+            self.scales,
+            self.noise,
+            frozenset(at for at, i in enumerate(rows) if i in self.stated),
         )
 
     def first_point(self) -> "Samples":
@@ -102,6 +110,7 @@ class Samples:
             [row[:1] for row in self.radii],
             self.scales[:1],
             self.noise,
+            self.stated,
         )
 
     @property

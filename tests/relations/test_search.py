@@ -396,3 +396,21 @@ def test_no_global_state_changes():
     for algorithm in ALGORITHMS:
         find_relation([sage.log(k) for k in (2, 3, 6)], algorithm)
     assert state() == before
+
+
+@every_algorithm
+@pytest.mark.parametrize("value", ["-35365/16", "1234567/1000", "123456789"])
+def test_a_ball_has_its_radius_though_its_midpoint_ends(algorithm, value):
+    value = QQ(value)
+    top, bottom = value.numerator(), value.denominator()
+    ball = RealBallField(200)(value).add_error(RR(10) ** -39)
+    for x in (ball, f"{float(value)} +/- 1e-39"):
+        assert find_relation([x, 1], algorithm).coefficients() == (bottom, -top)
+    assert find_polynomial(ball, 2, algorithm) == bottom * X - top
+
+
+def test_a_ball_around_a_double_confirms_nothing():
+    for pad in (float, repr):
+        balls = [RealBallField(400)(pad(x)).add_error(RR(10) ** -100) for x in (pi, e, log(2))]
+        with pytest.raises(PrecisionError, match="end in zeros"):
+            find_relation(balls)
