@@ -101,7 +101,9 @@ class _Evaluator:
         )
 
     def _polylog(self, order: Any, argument: Any) -> Any:
-        if not (argument.is_numeric() and argument in QQ and 2 * abs(QQ(argument)) <= 1):
+        if order < 1 or not (
+            argument.is_numeric() and argument in QQ and 2 * abs(QQ(argument)) <= 1
+        ):
             return self(argument).polylog(order)
         # In fixed point the series needs no long multiplication.
         bits = self.field.precision() + 32 + QQ(argument).denominator().nbits()

@@ -177,3 +177,13 @@ def test_bad_input(call, message):
 def test_an_infinite_constant_is_refused():
     with pytest.raises(PrecisionError, match="infinite"):
         constant_values([1 / (multiple_zeta(2) - zeta(2))], 10)
+
+
+def test_a_polylogarithm_of_negative_order_is_rational():
+    """Its terms grow at first, so the bounds of the series for positive orders do not hold."""
+    x = QQ["x"].gen()
+    function = x / (1 - x)
+    for _ in range(12):
+        function = x * function.derivative()
+    (ball,) = constant_values([polylog(-12, QQ(-1) / 3, hold=True)])
+    assert function(QQ(-1) / 3) in ball
