@@ -164,12 +164,13 @@ class Constructors(Portable):
         top, *_ = self._topology.tops or largest_graphs(self._topology)
         return self.sector(top).corner().plot()
 
-    def _preferring(self, masters: list[Indices]) -> list[Indices]:
+    def _preferring(self: Any, masters: list[Indices]) -> list[Indices]:
         """Return a basis in which the file's masters replace the hardest ones that they can."""
         if not self._wishes.masters:
             return masters
-        rows = stored.reduce(self._topology, self._wishes.masters, Options(factorised=True))
-        pairs = zip(self._wishes.masters, rows, strict=True)
+        wished = [self(indices).indices() for indices in self._wishes.masters]
+        rows = stored.reduce(self._topology, wished, Options(factorised=True))
+        pairs = zip(wished, rows, strict=True)
         spanned = {indices: row for indices, row in pairs if row and row.keys() <= set(masters)}
         point = [Random(name).getrandbits(64) for name in ("d", *self._topology.invariants)]
         values = matrix(

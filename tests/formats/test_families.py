@@ -129,6 +129,12 @@ def test_faults_of_files_are_named(tmp_path, text, cause):
         IntegralFamily.from_file(tmp_path / "family.yaml")
 
 
+def test_a_preferred_master_has_the_limits_of_any_integral(tmp_path):
+    (tmp_path / "family.yaml").write_text(FILE.replace("[[2]]", "[[258]]"))
+    with pytest.raises(InputError, match="to 100, not 258"):
+        IntegralFamily.from_file(tmp_path / "family.yaml").masters()
+
+
 NOISE = st.lists(st.integers(0, 0x2400).map(chr))
 WORDS = [
     "edges",
