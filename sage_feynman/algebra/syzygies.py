@@ -3,7 +3,7 @@ Syzygies by linear algebra, degree by degree (Schabinger, arXiv:1111.4220; Luthe
 
 The syzygies of one degree are the kernel of a sparse matrix. Multiples of earlier ones are kept out
 by setting to zero a set of unknowns on which those multiples are independent, so what remains are
-minimal generators. They are counted modulo a prime, and lifted to exact ones when asked for.
+minimal generators. They are counted modulo a prime of 30 bits, and lifted to exact ones on demand.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,6 +28,8 @@ MAX_PRIMES = 200
 Vector = tuple[fmpq_mpoly, ...]
 #: The rows, the columns and the values of some entries of a sparse matrix.
 _Entries = tuple[Any, Any, Any]
+#: The places and the values of the entries of a sparse vector.
+_Sparse = tuple[Any, Any]
 
 
 @cache
@@ -68,7 +70,7 @@ class Module:
         self.rows, self.context = rows, context
         self._variables = context.nvars()
         self._random = Random(0)
-        self._prime = random_prime(self._random, 62)
+        self._prime = random_prime(self._random, 30)
         # For each degree: the unknowns that may be non-zero, and a free one for each generator.
         self._unknowns: list[tuple[Any, list[int]]] = []
         self._modular = cache(lambda degree: self._solve(degree, self._prime))
@@ -86,11 +88,10 @@ class Module:
         for lower in range(degree):
             old, factors = (monomials_of(self._variables, n) for n in (lower, degree - lower))
             products = places(old[:, None] + factors)
-            for vector in self._modular(lower):
-                row, monomial = np.divmod(np.array(list(vector)), len(old))
+            for unknowns, values in self._modular(lower):
+                row, monomial = np.divmod(unknowns, len(old))
                 columns = row[:, None] * size + products[monomial]
                 term, factor = np.nonzero(wanted[columns])
-                values = np.array(list(vector.values()))
                 parts.append((height + factor, columns[term, factor], values[term]))
                 height += len(factors)
         return _joined(parts)
@@ -136,7 +137,7 @@ class Module:
         entries = self._equations(degree, _joined(parts), prime)
         return Elimination(prime, len(unknowns), *entries, len(unknowns) - free)
 
-    def _solve(self, degree: int, prime: int) -> list[dict[int, int]]:
+    def _solve(self, degree: int, prime: int) -> list[_Sparse]:
         """Return the generators modulo a prime: each has one free unknown 1 and the others 0."""
         allowed, free = self._unknowns[degree]
         if not free:
@@ -176,7 +177,7 @@ class Module:
         prime, vectors = self._prime, self._modular(degree)
         for _ in range(MAX_PRIMES):
             for k in list(open_ones) if len(vectors) == self.count(degree) else ():
-                open_ones[k].add(vectors[k], prime)
+                open_ones[k].add(dict(zip(*(a.tolist() for a in vectors[k]), strict=True)), prime)
                 if vector := self._checked(degree, open_ones[k]):
                     found[k] = vector
                     del open_ones[k]
@@ -251,22 +252,18 @@ class RelaxedModule(Module):
         kept = np.isin(numbers, basis)
         parts = [(unknowns[kept], np.searchsorted(basis, numbers[kept]), values[kept])]
         parts += _columns(vectors, len(basis))
-        relations = Elimination(self._prime, len(basis) + len(free), *_joined(parts)).null_vectors()
-        among = [{k - len(basis): c for k, c in r.items() if k >= len(basis)} for r in relations]
+        relations = Elimination(self._prime, len(basis) + len(free), *_joined(parts)).null_arrays()
+        among = [(k[k >= len(basis)] - len(basis), c[k >= len(basis)]) for k, c in relations]
         columns, rows, values = _joined(_columns(among, 0))
         known = Elimination(self._prime, len(free), rows, columns, values).pivots()
         return np.setdiff1d(allowed, free[known]), np.delete(free, known).tolist()
 
 
-def _named(kernel: Elimination, unknowns: Any) -> list[dict[int, int]]:
+def _named(kernel: Elimination, unknowns: Any) -> list[_Sparse]:
     """Return the null vectors, with the unknowns that the columns stand for."""
-    names = unknowns.tolist()
-    return [{names[c]: value for c, value in v.items()} for v in kernel.null_vectors()]
+    return [(unknowns[columns], values) for columns, values in kernel.null_arrays()]
 
 
-def _columns(vectors: list[dict[int, int]], first: int) -> list[Any]:
+def _columns(vectors: list[_Sparse], first: int) -> list[Any]:
     """Return sparse vectors as the columns of a matrix, from column ``first`` on."""
-    return [
-        np.broadcast_arrays(np.array(list(v), dtype=int), at, np.array(list(v.values()), dtype=int))
-        for at, v in enumerate(vectors, first)
-    ]
+    return [np.broadcast_arrays(rows, at, c) for at, (rows, c) in enumerate(vectors, first)]

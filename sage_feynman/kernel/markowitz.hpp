@@ -5,17 +5,14 @@
 #include <queue>
 #include <utility>
 
-#include "prime_field.hpp"
+#include "dense.hpp"
 
 namespace modular {
 
-struct Pivot {
-    u32 row, column;
-};
-
 // Pivots are taken in rounds, so that a long row is rewritten once for many short pivot rows. Each row
 // offers its rarest column. A round takes the cheapest tenth of these by Markowitz's count, as far as
-// their rows hold none of its earlier columns.
+// their rows hold none of its earlier columns. With a small prime, a rest that has filled in is
+// finished as a dense matrix.
 class Rounds {
   public:
     std::vector<Pivot> pivots;
@@ -26,10 +23,12 @@ class Rounds {
             for (Entry entry : rows[r]) ++count[entry.column];
             active.push_back(r);
         }
-        while (choose()) update();
+        while (!finished_densely() && choose()) update();
     }
 
   private:
+    static constexpr u64 SPARSITY = 8;  // places for each entry, at which dense rows become cheaper
+
     const Field field;
     std::vector<Row>& rows;
     u32 eligible;
@@ -38,6 +37,17 @@ class Rounds {
     size_t first = 0;  // of this round's pivots
     std::priority_queue<u32, std::vector<u32>, std::greater<>> due;
     std::vector<u32> touched;
+
+    bool finished_densely() {
+        if (field.p >= dense::PRIME_LIMIT) return false;
+        std::vector<u32> columns;
+        u64 entries = 0;
+        for (u32 c = 0; c < count.size(); ++c)
+            if (count[c]) columns.push_back(c), entries += count[c];
+        if (entries <= u64(active.size()) * columns.size() / SPARSITY) return false;
+        dense::Echelon(field, std::move(columns), eligible).eliminate(rows, active, pivots);
+        return true;
+    }
 
     bool choose() {
         std::vector<std::pair<u64, Pivot>> candidates;

@@ -32,7 +32,7 @@ cdef class Elimination:
 
     The matrix has ``width`` columns and is given by three arrays: the ``rows``, ``columns`` and
     ``values`` of its entries, no two in one place. Pivots are taken from the first ``eligible``
-    columns, by default from all.
+    columns, by default from all. A prime below 2^30 is much faster where the matrix fills in.
 
     EXAMPLES::
 
@@ -71,13 +71,21 @@ cdef class Elimination:
         """Return the pivot columns, in increasing order."""
         return sorted([pivot.column for pivot in self.chosen])
 
-    def null_vectors(self):
-        """Return a basis of the right kernel, with one dictionary for each free column."""
+    def null_arrays(self):
+        """Return a basis of the right kernel: for each free column, arrays of columns and values."""
         cdef vector[vector[Entry]] vectors
-        cdef size_t i
+        cdef int64_t[:, ::1] pairs
+        cdef size_t i, j
         with nogil:
             vectors = null_vectors(self.field, self.rows, self.chosen, self.width)
-        return [
-            {entry.column: self.field.plain(entry.value) for entry in vectors[i]}
-            for i in range(vectors.size())
-        ]
+        result = []
+        for i in range(vectors.size()):
+            pairs = array = np.empty((2, vectors[i].size()), dtype=np.int64)
+            for j in range(vectors[i].size()):
+                pairs[0, j], pairs[1, j] = vectors[i][j].column, self.field.plain(vectors[i][j].value)
+            result.append(array)
+        return result
+
+    def null_vectors(self):
+        """Return the basis of :meth:`null_arrays` as dictionaries."""
+        return [dict(zip(*array.tolist())) for array in self.null_arrays()]

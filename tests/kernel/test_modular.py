@@ -1,6 +1,9 @@
 from fractions import Fraction
 from random import Random
 
+import numpy as np
+import pytest
+from flint import nmod_mat
 from hypothesis import example, given
 from hypothesis import strategies as st
 from sage.all import GF, matrix, previous_prime, vector
@@ -48,6 +51,23 @@ def test_sparse_kernel_agrees_with_sage(entries):
     found = [vector(GF(7), [v.get(c, 0) for c in range(15)]) for v in elimination.null_vectors()]
     assert (GF(7) ** 15).span(found) == dense.right_kernel()
     assert dense[:, elimination.pivots()].rank() == len(elimination.pivots()) == dense.rank()
+
+
+@pytest.mark.parametrize("prime", [3, 2**30 - 35])
+@pytest.mark.parametrize(("height", "rank", "width"), [(450, 410, 430), (250, 201, 600)])
+def test_rows_that_fill_in_agree_with_flint(prime, height, rank, width):
+    random = Random(rank)
+    left, right = (
+        nmod_mat(a, b, [random.choice([-1, random.randrange(prime)]) for _ in range(a * b)], prime)
+        for a, b in ((height, rank), (rank, width))
+    )
+    product = left * right
+    places = np.divmod(np.arange(height * width), width)
+    elimination = Elimination(prime, width, *places, list(map(int, product.entries())))
+    kernel = [[v.get(c, 0) for c in range(width)] for v in elimination.null_vectors()]
+    kernel = nmod_mat(kernel, prime)
+    assert width - kernel.rank() == len(elimination.pivots()) == product.rank()
+    assert (product * kernel.transpose()).rank() == 0
 
 
 @given(st.integers(0, 2**32), st.sampled_from([1, 64, 65, 300]), st.sampled_from([1, -1]))
