@@ -101,6 +101,7 @@ inline Program compile(const Trace& trace, const std::vector<Node>& outputs) {
 }
 
 #define MODULAR_INLINE inline __attribute__((always_inline))
+#define MODULAR_EACH_PART(l) _Pragma("GCC unroll 8") for (int l = 0; l < PARTS; ++l)
 
 // One point at a time, in integers.
 struct OneLane {
@@ -113,19 +114,22 @@ struct OneLane {
     u64 get(const Slot& slot, int) const { return field.plain(slot); }
     Slot multiply(const Slot& a, const Slot& b) const { return field.mul(a, b); }
     Slot inverse(const Slot& a) const { return field.inverse(a); }
-    Slot sum(const Slot* slots, Slot total, const u32* pairs, u32 count) const {
+    void sum(Slot* slots, u32 out, u32 addend, const u32* pairs, u32 count) const {
+        Slot total = slots[addend];
         for (u32 i = 0; i < count; ++i)
             total = field.add(total, field.mul(slots[pairs[2 * i]], slots[pairs[2 * i + 1]]));
-        return total;
+        slots[out] = total;
     }
 };
 
 // Sixteen points at a time, in doubles of size at most about p/2 < 2^49. A fused multiply-add
 // gives the rounding error of a product, so every step is exact.
+// The processor's vectors are spelt out: left to itself, GCC uses scalars here.
+template <class Vector>
 struct ManyLanes {
-    static constexpr int LANES = 16;
+    static constexpr int LANES = 16, WIDTH = sizeof(Vector) / sizeof(double), PARTS = LANES / WIDTH;
     struct alignas(64) Slot {
-        double lane[LANES];
+        Vector part[PARTS];
     };
     // Adding and subtracting this rounds to an integer.
     static constexpr double ROUNDER = 6755399441055744.0;
@@ -135,24 +139,33 @@ struct ManyLanes {
     double p, reciprocal;
 
     explicit ManyLanes(u64 prime) : prime(prime), p(double(prime)), reciprocal(1 / p) {}
-    MODULAR_INLINE double reduce(double x) const {
-        return __builtin_fma(ROUNDER - __builtin_fma(x, reciprocal, ROUNDER), p, x);
+    static MODULAR_INLINE void fuse(Vector& out, const Vector& a, const Vector& b, const Vector& c) {
+        Vector result;
+        for (int l = 0; l < WIDTH; ++l) result[l] = __builtin_fma(a[l], b[l], c[l]);
+        out = result;
     }
-    MODULAR_INLINE double product(double a, double b) const {
-        double high = a * b;
-        return reduce(high) + __builtin_fma(a, b, -high);
+    MODULAR_INLINE void reduce(Vector& x) const {
+        Vector rounded;
+        fuse(rounded, x, reciprocal - Vector{}, ROUNDER - Vector{});
+        fuse(x, ROUNDER - rounded, p - Vector{}, x);
+    }
+    MODULAR_INLINE void add_product(Vector& total, const Vector& a, const Vector& b) const {
+        Vector high = a * b, low;
+        fuse(low, a, b, -high);
+        reduce(high);
+        total += high + low;
     }
     MODULAR_INLINE void set(Slot& slot, int lane, u64 value) const {
-        slot.lane[lane] = reduce(double(i64(value % prime)));
+        i64 residue = i64(value % prime);
+        slot.part[lane / WIDTH][lane % WIDTH] = double(2 * residue > i64(prime) ? residue - i64(prime) : residue);
     }
     MODULAR_INLINE u64 get(const Slot& slot, int lane) const {
-        i64 value = i64(slot.lane[lane]);
+        i64 value = i64(slot.part[lane / WIDTH][lane % WIDTH]);
         return u64(value < 0 ? value + i64(prime) : value);
     }
     MODULAR_INLINE Slot multiply(const Slot& a, const Slot& b) const {
-        Slot out;
-#pragma GCC unroll 4
-        for (int l = 0; l < LANES; ++l) out.lane[l] = reduce(product(a.lane[l], b.lane[l]));
+        Slot out{};
+        MODULAR_EACH_PART(l) add_product(out.part[l], a.part[l], b.part[l]), reduce(out.part[l]);
         return out;
     }
     MODULAR_INLINE Slot inverse(const Slot& a) const {
@@ -163,18 +176,16 @@ struct ManyLanes {
         }
         return power;
     }
-    MODULAR_INLINE Slot sum(const Slot* slots, Slot total, const u32* pairs, u32 count) const {
+    MODULAR_INLINE void sum(Slot* slots, u32 out, u32 addend, const u32* pairs, u32 count) const {
+        Vector total[PARTS];
+        MODULAR_EACH_PART(l) total[l] = slots[addend].part[l];
         while (count) {
             u32 batch = std::min(count, UNREDUCED);
-            for (count -= batch; batch--; pairs += 2) {
-                const Slot &a = slots[pairs[0]], &b = slots[pairs[1]];
-#pragma GCC unroll 4
-                for (int l = 0; l < LANES; ++l) total.lane[l] += product(a.lane[l], b.lane[l]);
-            }
-#pragma GCC unroll 4
-            for (int l = 0; l < LANES; ++l) total.lane[l] = reduce(total.lane[l]);
+            for (count -= batch; batch--; pairs += 2)
+                MODULAR_EACH_PART(l) add_product(total[l], slots[pairs[0]].part[l], slots[pairs[1]].part[l]);
+            MODULAR_EACH_PART(l) reduce(total[l]);
         }
-        return total;
+        MODULAR_EACH_PART(l) slots[out].part[l] = total[l];
     }
 };
 
@@ -202,7 +213,7 @@ MODULAR_INLINE bool replay(const Job& job) {
         int used = int(std::min<size_t>(Lanes::LANES, job.count - first));
         for (const u32* at = first ? code + program.setup : code; at < end;) {
             if (at[0] == SUM) {
-                slots[at[1]] = lanes.sum(slots, slots[at[2]], at + 4, at[3]);
+                lanes.sum(slots, at[1], at[2], at + 4, at[3]);
                 at += 4 + 2 * at[3];
             } else if (at[0] == INVERSE) {
                 // Montgomery's trick, with the partial products kept in the output slots.
@@ -243,10 +254,10 @@ MODULAR_INLINE bool replay(const Job& job) {
 
 #if defined(__x86_64__)
 __attribute__((target("avx2,fma"))) inline bool replay_avx2(const Job& job) {
-    return replay<ManyLanes>(job);
+    return replay<ManyLanes<double __attribute__((vector_size(32)))>>(job);
 }
 __attribute__((target("avx512f,fma"))) inline bool replay_avx512(const Job& job) {
-    return replay<ManyLanes>(job);
+    return replay<ManyLanes<double __attribute__((vector_size(64)))>>(job);
 }
 #endif
 
@@ -256,7 +267,7 @@ inline bool run(const Job& job, bool simd) {
         if (__builtin_cpu_supports("avx512f")) return replay_avx512(job);
         if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return replay_avx2(job);
 #elif defined(__aarch64__)
-        return replay<ManyLanes>(job);
+        return replay<ManyLanes<double __attribute__((vector_size(16)))>>(job);
 #endif
     }
     return replay<OneLane>(job);
