@@ -3,20 +3,30 @@ Time the jobs of Luthe's thesis, each from empty caches. No peer for them is pub
 
 Without a name, the quick jobs run. The others take from minutes to hours:
 
-    python benchmarks/bench_vacuum.py [--cores N] [job ...]
+    python benchmarks/bench_vacuum.py [--cores N] [--cache FOLDER] [--limit SECONDS] [job ...]
 """
 
 import argparse
 import os
+import signal
+import sys
+import traceback
+from functools import cache
+from pathlib import Path
 
-from measuring import measure
+from measuring import cpu_seconds, measure
 
-from sage_feynman import vacuum_family
+from sage_feynman import UnsupportedError, vacuum_family
 from sage_feynman.numerics.extraction import request
 from sage_feynman.numerics.vacuum import evaluate_vacuum
 from sage_feynman.topology.graphs import largest_graphs
 from sage_feynman.topology.sectors import subsectors
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from oracles import holds_at_one_dimension
+
+#: The functions that tell where an equation ran out of time.
+STAGES = {"basis_of", "reduced", "solve", "relation", "_singularities", "reconstruct", "_cleared"}
 TABLE_6_5 = {
     2: "6#1 7#1",
     3: "56#1 51#1 63#1",
@@ -32,6 +42,7 @@ def named(loops, names):
         yield name, vacuum_family(loops).sector(sector), position
 
 
+@cache
 def topologies(loops):
     family = vacuum_family(loops)
     below = map(family.sector, subsectors(largest_graphs(family._topology)))
@@ -80,10 +91,44 @@ def degree_five():
     yield vacuum_family(5).sector(32745).syzygies(3, 5).counts()
 
 
+class OutOfTimeError(Exception):
+    pass
+
+
+def give_up(number, frame):
+    stack = [entry.name for entry in traceback.extract_stack(frame)]
+    raise OutOfTimeError(" > ".join(name for name in stack if name in STAGES))
+
+
+def size(equation):
+    """Return the order, the number of terms, the highest degree and the megabytes of numbers."""
+    polynomials = [polynomial for polynomial, _ in equation.terms()]
+    bits = sum(c.height().nbits() for p in polynomials for c in p.coefficients())
+    degree = max(polynomial.degree() for polynomial in polynomials)
+    return equation.order(), len(polynomials), degree, round(int(bits) / 8e6, 1)
+
+
 def complete(loops, lines=range(16)):
-    for name, sector, position in equations(loops, lines):
-        equation = sector.difference_equation(position)
-        yield name, equation.order(), len(equation.terms())
+    """Find each equation, lower orders first, and check it against the position-space sum."""
+    signal.signal(signal.SIGPROF, give_up)
+    for count in lines:
+        for name, sector, x in sorted(equations(loops, [count]), key=order_of):
+            try:
+                signal.setitimer(signal.ITIMER_PROF, arguments.limit)
+                equation = sector.difference_equation(x)
+            except (OutOfTimeError, UnsupportedError) as error:
+                yield name, count, "lines: stopped", str(error)
+                continue
+            finally:
+                signal.setitimer(signal.ITIMER_PROF, 0)
+            yield name, count, "lines", *size(equation)
+            assert holds_at_one_dimension(sector.family(), equation, 1), name
+            yield "holds at d = 1"
+
+
+def order_of(named_equation):
+    _, sector, position = named_equation
+    return sector.difference_order(position)
 
 
 def orders():
@@ -91,11 +136,9 @@ def orders():
         yield name, sector.difference_order(position)
 
 
-def left_hand_sides(wanted):
+def left_hand_sides():
     for name, sector, position in equations(5):
-        if sector.difference_order(position) in wanted:
-            terms = sector.difference_equation(position, subsectors=False).terms()
-            yield name, len(terms) - 1, max(polynomial.degree() for polynomial, _ in terms)
+        yield name, *size(sector.difference_equation(position, subsectors=False))
 
 
 def values(loops, most_lines, digits, order):
@@ -119,22 +162,26 @@ JOBS = QUICK | {
     "degree-5": degree_five,
     "four-loop-values": lambda: values(4, 9, 100, 4),
     "orders": orders,
-    "left-hand-sides": lambda: left_hand_sides(range(13)),
-    "high-orders": lambda: left_hand_sides(range(13, 100)),
+    "left-hand-sides": left_hand_sides,
     "eight-lines": lambda: complete(5, range(9)),
-    "nine-lines": lambda: complete(5, [9]),
+    "more-lines": lambda: complete(5, range(9, 13)),
     "five-loop-values": lambda: values(5, 7, 50, 0),
 }
 
 
 def show(job):
+    start = cpu_seconds()
     for result in job():
-        print(" ", result, flush=True)
+        print(f"  {cpu_seconds() - start:7.1f} s ", result, flush=True)
+        start = cpu_seconds()
 
 
 parser = argparse.ArgumentParser(description=__doc__, epilog=f"jobs: {', '.join(JOBS)}")
 parser.add_argument("--cores", type=int, default=os.cpu_count())
+parser.add_argument("--cache", help="a folder that keeps results, so that a run can go on later")
+parser.add_argument("--limit", type=float, default=600, help="CPU seconds for a complete equation")
 parser.add_argument("jobs", nargs="*")
 arguments = parser.parse_args()
 for job in arguments.jobs or QUICK:
-    print(f"{job}: {measure(lambda job=job: show(JOBS[job]), arguments.cores)}", flush=True)
+    cost = measure(lambda job=job: show(JOBS[job]), arguments.cores, arguments.cache)
+    print(f"{job}: {cost}", flush=True)

@@ -29,22 +29,23 @@ def cpu_seconds():
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
-def _serve(pipe, job, cores):
+def _serve(pipe, job, cores, kept):
     # This copies the parent's objects, which a session would have had all along.
     gc.collect()
     with tempfile.TemporaryDirectory() as cache:
-        os.environ.update(SAGE_FEYNMAN_CACHE=cache, SAGE_FEYNMAN_CORES=str(cores))
+        os.environ.update(SAGE_FEYNMAN_CACHE=kept or cache, SAGE_FEYNMAN_CORES=str(cores))
         cpu, wall = cpu_seconds(), time.perf_counter()
         result = job()
         cpu, wall = cpu_seconds() - cpu, time.perf_counter() - wall
     pipe.send(Cost(result, cpu, wall, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024))
 
 
-def measure(job, cores=1):
-    """Return the cost of ``job()`` in a new process with empty caches and the package loaded."""
+def measure(job, cores=1, cache=None):
+    """Return the cost of ``job()`` in a new process, with an empty cache unless one is given."""
     sage_feynman.IntegralFamily  # noqa: B018
     ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.get_context("fork").Process(target=_serve, args=(theirs, job, cores))
+    arguments = theirs, job, cores, cache
+    process = multiprocessing.get_context("fork").Process(target=_serve, args=arguments)
     process.start()
     theirs.close()
     cost = ours.recv()

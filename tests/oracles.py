@@ -44,19 +44,29 @@ def position_space(graph, indices, odd=()):
     return total.polynomial()[dots]
 
 
+@cache
 def at_one_dimension(family, indices):
     """Return any integral of a vacuum family at d = 1, where momenta are plain numbers."""
     momenta = [vector(QQ, square.momentum) for square in family._topology.squares]
     ring = PolynomialRing(QQ, len(momenta[0]), "k")
     k = vector(ring.gens())
 
+    @cache
+    def edges_of(sector):
+        return oriented(sector.graph(), momenta)
+
+    @cache
+    def plain(powers, pairs):
+        sector = family(powers).sector()
+        odd = [e for e in edges_of(sector) if (e[2] - 1, 1) in pairs] if pairs else []
+        return position_space(sector.graph(), powers, odd)
+
     def integral(powers, numerator):
         lines = [line for line, a in enumerate(powers) if a]
         basis = [lines[i] for i in matrix(QQ, [momenta[line] for line in lines]).pivot_rows()]
         if len(basis) < len(k):
             return 0
-        graph, total = family(powers).sector().graph(), 0
-        change = matrix([momenta[line] for line in basis])
+        total, change = 0, matrix([momenta[line] for line in basis])
         for exponents, c in ring(numerator)(*(~change * k)).dict().items():
             pairs = [(line, n) for line, n in zip(basis, exponents, strict=True) if n]
             if square := next(((line, n) for line, n in pairs if n > 1), None):
@@ -65,21 +75,34 @@ def at_one_dimension(family, indices):
                 lower = [a - (line == square[0]) for line, a in enumerate(powers)]
                 total += c * (integral(lower, rest) - integral(powers, rest))
             else:
-                odd = (
-                    [e for e in oriented(graph, momenta) if (e[2] - 1, 1) in pairs] if pairs else []
-                )
-                total += c * position_space(graph, powers, odd)
+                total += c * plain(tuple(powers), tuple(pairs))
         return total
 
     factors = ((q * k) ** 2 + 1 for q, a in zip(momenta, indices, strict=True) for _ in range(-a))
     return integral([max(int(a), 0) for a in indices], prod(factors))
 
 
+def at_power(indices, power):
+    return tuple(int(a) if a in QQ else int(a.subs(z=power)) for a in indices)
+
+
+def holds_at_one_dimension(family, equation, power):
+    """Return whether the terms of a difference equation cancel at z = ``power``, and are not 0."""
+    terms = [
+        polynomial(power, 1) * at_one_dimension(family, at_power(indices, power))
+        for polynomial, indices in equation.terms()
+    ]
+    return any(terms) and sum(terms) == 0
+
+
 def oriented(graph, momenta):
     """Return the edges, directed so that their momenta are conserved at each vertex."""
     choices = ({(a, b, line), (b, a, line)} for a, b, line in graph.edges(sort=False))
+    # Momenta have small integer components, so one number tells their sums apart.
+    numbers = [sum(int(c) * 100**at for at, c in enumerate(q)) for q in momenta]
+    vertices = list(graph)
     for edges in itertools.product(*map(sorted, choices)):
-        flows = (sum(((a == v) - (b == v)) * momenta[i - 1] for a, b, i in edges) for v in graph)
+        flows = (sum(((a == v) - (b == v)) * numbers[i - 1] for a, b, i in edges) for v in vertices)
         if not any(flows):
             return edges
     raise ValueError("the graph does not have these momenta")

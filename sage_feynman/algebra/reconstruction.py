@@ -8,6 +8,7 @@ each coefficient and prime.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from itertools import count
 from random import Random
 from typing import Any
@@ -27,6 +28,8 @@ MAX_LINE = 20_000
 MAX_VALUES = 500_000_000
 #: After this many primes with no result, the degrees or factors must have been misjudged.
 MAX_PRIMES = 2000
+#: A common factor of this degree saves more than the extra round of probes that finds it.
+_WORTH_A_GRID = 10
 
 
 class UnluckyError(ArithmeticError):
@@ -220,7 +223,7 @@ class _Reconstruction:
             grid.interpolate(prime, origin, np.array(table, "uint64"), bounds)
         ):
             terms |= {(*e[:first], j - sum(e), *e[first + 1 :]): c for e, c in part.items()}
-        context = nmod_mpoly_ctx.get(("x", self.size), prime, "degrevlex")
+        context = _modular_context(self.size, prime)
         shifted = (x - a for x, a in zip(context.gens(), self.anchor, strict=True))
         polynomial = context.from_dict(terms).compose(*shifted)
         polynomial /= polynomial.leading_coefficient()
@@ -252,6 +255,28 @@ class _Reconstruction:
             raise UnluckyError
         return not nmod_poly(fraction[1], prime) % _restrict(candidate, prime, origin, direction)
 
+    def find_common_factors(self) -> None:
+        """Learn the factors with small coefficients that all of several numerators have."""
+        tops = {k: top for k, top in enumerate(self.line.tops) if top}
+        if len(tops) < 2 or reduce(nmod_poly.gcd, tops.values()).degree() < _WORTH_A_GRID:
+            return
+        columns = sorted(tops, key=lambda k: tops[k].degree())[:2]
+        # With a larger prime, python-flint overflows as it sorts the factors.
+        prime, bounds = random_prime(self.random, 30), self.degrees[columns]
+        origin = [x % prime for x in self.point()]
+        grid, context = _Grid(bounds, len(self.degrees)), _modular_context(self.size, prime)
+        try:
+            values = self.without_factors(prime, grid.points(origin), columns)
+        except ZeroDivisionError:
+            return
+        first, second = map(context.from_dict, grid.interpolate(prime, origin, values, bounds))
+        for factor, _ in first.gcd(second).factor()[1]:
+            residues = Residues[Any]()
+            residues.add({e: int(c) for e, c in factor.terms()}, prime)
+            if guess := residues.lift(8):
+                for part, _ in self.context.from_dict(guess[0]).factor()[1]:
+                    self.learn(part)
+
     def numerators(self) -> dict[int, fmpq_mpoly]:
         open_ones = {k: Residues[Any]() for k, top in enumerate(self.line.tops) if top}
         found = dict.fromkeys(range(len(self.degrees)), self.context.constant(0))
@@ -281,6 +306,10 @@ class _Reconstruction:
         return found
 
 
+def _modular_context(size: int, prime: int) -> Any:
+    return nmod_mpoly_ctx.get(("x", size), prime, "degrevlex")
+
+
 def _radical(polynomial: nmod_poly) -> nmod_poly:
     return polynomial // polynomial.gcd(polynomial.derivative())
 
@@ -299,12 +328,15 @@ def _restrict(
     return result
 
 
-def reconstruct(probe: Probe, context: Any, random: Random) -> list[Quotient]:
+def reconstruct(
+    probe: Probe, context: Any, random: Random, likely: Sequence[fmpq_mpoly] = ()
+) -> list[Quotient]:
     r"""
     Return the outputs of ``probe`` as rational functions of the variables of ``context``.
 
     Each is confirmed at a point and prime that were not used to find it. With a chance of about
     `10^{-10}`, a random choice is special and this raises ``ArithmeticError``: call it again.
+    Irreducible polynomials that are ``likely`` factors save the search for them.
 
     EXAMPLES::
 
@@ -322,8 +354,11 @@ def reconstruct(probe: Probe, context: Any, random: Random) -> list[Quotient]:
     if not probe.program.width:
         return []
     work = _Reconstruction(probe, context, random)
+    for factor in likely:
+        work.learn(factor)
     work.guess_linear_factors()
     work.find_other_factors()
+    work.find_common_factors()
     result = []
     for k, numerator in work.numerators().items():
         powers = list(zip(work.factors, work.powers[k].tolist(), strict=True))

@@ -85,6 +85,7 @@ def rational_outputs(
     weights: Mapping[str, int],
     random: Random,
     executor: Executor | None = None,
+    likely: Sequence[fmpq_mpoly] = (),
 ) -> list[Quotient]:
     r"""
     Return the outputs of a program as functions of those of its variables that are not ``fixed``.
@@ -92,6 +93,7 @@ def rational_outputs(
     One variable is saved if all outputs are homogeneous under ``weights``. If the program itself
     divides by zero at the fixed values, the functions are found on a line through them, and the
     limit is taken. The results are compared with the program at a new point and prime.
+    Without fixed variables, ``likely`` irreducible factors in all ``names`` may save time.
 
     EXAMPLES::
 
@@ -126,9 +128,11 @@ def rational_outputs(
         if None in dimensions:
             variables = _Variables(names, fixed, {})
     context = polynomial_context(variables.active or ["unused"])
-    found = reconstruct(
-        Probe(program, variables.inputs([0] * len(names)), executor), context, random
-    )
+    gens = dict(zip(variables.active, context.gens(), strict=False))
+    images = [gens.get(name, context.constant(1)) for name in names]
+    likely = [] if fixed else [factor.compose(*images, ctx=context) for factor in likely]
+    probe = Probe(program, variables.inputs([0] * len(names)), executor)
+    found = reconstruct(probe, context, random, likely)
     # The functions share their factors, as objects.
     factors = {id(f): f for quotient in found for f, _ in quotient.factors}
     restored = {key: variables.restore(factor) for key, factor in factors.items()}

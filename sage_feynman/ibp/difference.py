@@ -1,25 +1,35 @@
 r"""
 Difference equations in the power `z` of one line.
 
-With a symbolic power, the masters of a block are runs `G(z), \dots, G(z + R - 1)` of a few
-*generators* `G`, of which the corner integral comes first. Reducing `G(z + R)` gives its equation.
-The other terms are masters of simpler generators, so the equations form a triangular system.
+With a symbolic power, a block has a basis of runs `G(z), \dots, G(z + R - 1)` of a few
+*generators* `G`, of which the corner integral comes first. `G(z + R)` in that basis gives its
+equation. The other terms belong to simpler generators, so the equations form a triangular system.
+
+Identities only give the step from `z` to `z + 1` (:mod:`~sage_feynman.ibp.steps`). The rest is
+small linear algebra (:mod:`~sage_feynman.ibp.uncoupling`), and is checked against the identities.
 """
 
 from concurrent.futures import Executor
-from functools import lru_cache
 from math import gcd, lcm
 from random import Random
 from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mpoly
 
+from sage_feynman.algebra.probing import residue
 from sage_feynman.algebra.quotient import Quotient, decode, encode, polynomial_context
 from sage_feynman.algebra.reconstruction import UnluckyError
-from sage_feynman.ibp.laporta import descend, exact_rows, new_descent, solve, with_fresh_points
-from sage_feynman.ibp.masters import cut_masters
+from sage_feynman.ibp.laporta import (
+    MastersChangedError,
+    descend,
+    new_descent,
+    with_fresh_points,
+)
+from sage_feynman.ibp.masters import revised_masters
 from sage_feynman.ibp.relations import difficulty
-from sage_feynman.ibp.rules import ONE, Key, Rules, block_of, generator_of, raised, shift_of
+from sage_feynman.ibp.rules import Block, Key, Rules, block_of, generator_of, shift_of, shifted
+from sage_feynman.ibp.steps import Basis, Rows, basis_of, reduced
+from sage_feynman.ibp.uncoupling import relation
 from sage_feynman.runtime.cache import cached
 from sage_feynman.topology.topology import Topology
 
@@ -41,12 +51,6 @@ def equation_context(topology: Topology) -> Any:
     return polynomial_context(("d", *topology.invariants, "_z"))
 
 
-def _run_length(rules: Rules, generator: Key) -> int:
-    masters = cut_masters(rules, block_of(rules.topology, generator))
-    return sum(generator_of(key) == generator for key in masters)
-
-
-@lru_cache(1024)
 def order(topology: Topology, generator: Key) -> int:
     r"""
     Return the order of a generator's equation. It takes no reconstruction and no subsector.
@@ -58,34 +62,38 @@ def order(topology: Topology, generator: Key) -> int:
         sage: order(vacuum_topology(2), tuple(map(int, (0, 1, 1, 1))))
         2
     """
-    return with_fresh_points(topology, lambda rules: _run_length(rules, generator), True)
+    return basis_of(topology, block_of(topology, generator)).runs.get(generator, 0)
 
 
 def _cleared(leading: Key, row: dict[Key, Quotient], context: Any) -> dict[Key, fmpq_mpoly]:
-    """Turn ``leading = row`` into polynomials that sum to zero."""
+    """Scale a relation to coprime integer polynomials, with a positive ``leading`` one."""
     powers: dict[str, tuple[fmpq_mpoly, int]] = {}
     for factor, power in (pair for quotient in row.values() for pair in quotient.factors):
         powers[str(factor)] = factor, max(power, powers.get(str(factor), (0, 0))[1])
     common = Quotient(context.constant(1), tuple(powers.values())).denominator()
-    terms = {leading: common}
-    terms |= {key: -q.numerator * (common / q.denominator()) for key, q in row.items()}
+    content = context.constant(0)
+    for numerator in sorted((quotient.numerator for quotient in row.values()), key=len):
+        if content.is_zero() or numerator % content:
+            content = content.gcd(numerator)
+    terms = {key: q.numerator / content * (common / q.denominator()) for key, q in row.items()}
     numbers = [c for polynomial in terms.values() for c in polynomial.coeffs()]
     scale = fmpq(lcm(*(int(c.q) for c in numbers)), gcd(*(int(c.p) for c in numbers)))
-    scale *= 1 if common.leading_coefficient() > 0 else -1
+    scale *= 1 if terms[leading].leading_coefficient() > 0 else -1
     return {key: polynomial * scale for key, polynomial in terms.items()}
 
 
 def _check_on_cut(rules: Rules, generator: Key, terms: dict[Key, fmpq_mpoly]) -> None:
-    """Reduce an equation at `z - 1`, which takes other seeds, at a new point and prime."""
+    """Reduce an equation by identities alone, with other seeds, at a new point and prime."""
     fresh = Rules(rules.topology, Random(rules.random.random()), symbolic=True)
-    *others, z = equation_context(rules.topology).gens()
+    block, prime = block_of(rules.topology, generator), fresh.prime
+    own = {key: p for key, p in terms.items() if block_of(rules.topology, key) == block}
+    back = max(map(shift_of, own)) // 2 + 1
+    *others, z = map(fresh.trace.value, fresh.trace.variables)
     total = {
-        raised(key, key[-1] - 1, -1): fresh.trace.polynomial(
-            (exponents, int(c)) for exponents, c in polynomial.compose(*others, z - 1).terms()
-        )
-        for key, polynomial in terms.items()
+        shifted(key, -back): fresh.trace.integer(residue(polynomial(*others, z - back), prime))
+        for key, polynomial in own.items()
     }
-    if descend(fresh, new_descent(fresh, [total]), "ibp", block_of(rules.topology, generator)):
+    if descend(fresh, new_descent(fresh, [total]), "ibp", block):
         raise UnluckyError
 
 
@@ -115,10 +123,19 @@ def equation(
     chosen = method or ("syzygy" if small else "ibp")
 
     def work(rules: Rules) -> list[Any]:
-        leading = raised(generator, generator[-1] - 1, _run_length(rules, generator))
-        only = None if subsectors else block_of(topology, generator)
-        rows = solve(rules, [{leading: ONE}], chosen, only).rows
-        terms = _cleared(leading, exact_rows(rules, rows, executor=executor)[0], context)
+        revisions, length = revised_masters(topology), order(topology, generator)
+
+        def system(block: Block) -> tuple[Basis, Rows]:
+            basis = basis_of(topology, block)
+            rows = reduced(topology, basis.targets(), subsectors, chosen, executor)
+            if block == block_of(topology, generator) and generator not in rows:
+                rows |= reduced(topology, [generator], subsectors, chosen, executor)
+            if revised_masters(topology) != revisions:
+                raise MastersChangedError
+            return basis, rows
+
+        row = relation(rules, generator, length, system, executor)
+        terms = _cleared(shifted(generator, length), row, context)
         _check_on_cut(rules, generator, terms)
         keys = sorted(terms, key=shift_of)
         keys.sort(key=lambda key: difficulty(topology, generator_of(key)), reverse=True)

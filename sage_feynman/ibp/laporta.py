@@ -171,11 +171,14 @@ def exact_rows(
     rows: Sequence[Mapping[Any, int]],
     fixed: Mapping[str, Fraction] | None = None,
     executor: Executor | None = None,
+    likely: Sequence[Any] = (),
 ) -> list[dict[Any, Quotient]]:
     """Turn the nodes in some dictionaries into rational functions, and drop those that vanish."""
     nodes = sorted({node for row in rows for node in row.values()})
     weights = mass_dimensions(rules.topology)
     program = rules.trace.program(nodes)
-    found = rational_outputs(program, rules.names, fixed or {}, weights, rules.random, executor)
+    found = rational_outputs(
+        program, rules.names, fixed or {}, weights, rules.random, executor, likely
+    )
     quotients = dict(zip(nodes, found, strict=True))
     return [{k: quotients[n] for k, n in row.items() if quotients[n].numerator} for row in rows]

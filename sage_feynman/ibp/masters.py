@@ -6,23 +6,11 @@ own neighbours reduce to it, and the next level finds neither a further master n
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 
-from flint import nmod_mat
-
-from sage_feynman.ibp.rules import (
-    ONE,
-    Block,
-    Key,
-    Rules,
-    corner,
-    generator_of,
-    grade,
-    raised,
-    shift_of,
-)
+from sage_feynman.ibp.rules import Block, Key, Rules, corner, grade, raised, shift_of
 from sage_feynman.ibp.seeding import Seeder
-from sage_feynman.kernel.laporta import Descent
+from sage_feynman.runtime.cache import cached
 from sage_feynman.runtime.errors import UnsupportedError
 from sage_feynman.topology.topology import Topology
 
@@ -60,33 +48,6 @@ def _closure(seeder: Seeder, level: int, rank: int) -> list[Key] | None:
         tests |= more
 
 
-def _as_runs(seeder: Seeder, basis: list[Key]) -> list[Key]:
-    r"""
-    Replace a basis by runs `G(z), G(z + 1), \dots` of as few generators `G` as possible.
-
-    With the first-order system `M(z + 1) = A(z) M(z)`, a run ends at the first linear dependence.
-    """
-    rules, block, count = seeder.rules, seeder.block, len(basis)
-    generators = list(dict.fromkeys([corner(rules.topology, block), *map(generator_of, basis)]))
-    targets = [{key: ONE} for key in (*(raised(m, block[1] - 1, 1) for m in basis), *generators)]
-    descent = Descent(rules.system, targets, rules.residues(len(targets), rules.prime))
-    descent.settle(block, seeder.echelon)
-    program = rules.trace.program([row.get(m, 0) for row in descent.record() for m in basis])
-    *others, z = rules.residues(len(rules.names), rules.prime)
-    values = program.run(rules.prime, [[*others, z + k] for k in range(count + 1)])
-    # shifted[k][g] is generator g at z + k, in the basis at z.
-    shifted, product = [], None
-    for row in values.reshape(count + 1, len(targets), count).tolist():
-        matrix = nmod_mat(row, rules.prime)
-        rows = (matrix if product is None else matrix * product).tolist()
-        product = nmod_mat(rows[:count], rules.prime)
-        shifted.append(rows[count:])
-    keys = [raised(g, block[1] - 1, k) for g in generators for k in range(count + 1)]
-    vectors = [shifted[k][g] for g in range(len(generators)) for k in range(count + 1)]
-    echelon, _ = nmod_mat(vectors, rules.prime).transpose().rref()
-    return [next(key for key, c in zip(keys, row, strict=True) if c) for row in echelon.tolist()]
-
-
 def _seed(seeder: Seeder, numbers: list[int], level: int, most_dots: int) -> None:
     for dots in range(most_dots + 1):
         top = level - max(2 * dots - 1, 0)
@@ -113,7 +74,7 @@ def _search(rules: Rules, block: Block, least_level: int) -> tuple[int, list[Key
             if found and not block[1] and (len(found) > 1 or any(grade(found[0]))):
                 _seed(seeder, rules.symmetries(block), level, max(grade(key)[0] for key in found))
                 found = seeder.echelon.support(found)
-            return level, _as_runs(seeder, found) if found and block[1] else found or []
+            return level, found or []
     raise UnsupportedError(
         f"the master integrals of sector {block[0]} do not settle with seeds up to rank "
         f"{MAX_LEVEL}: check that the external momenta are independent"
@@ -141,7 +102,10 @@ def cut_masters(rules: Rules, block: Block) -> list[Key]:
     """
     known = _known(rules.topology)
     if block not in known:
-        known[block] = _search(rules, block, 1)
+        search = partial(_search, rules, block, 1)
+        # With a symbolic power, the search takes up to seconds.
+        level, keys = cached("basis", [rules.topology.key, block], search) if block[1] else search()
+        known[block] = level, list(map(tuple, keys))
     return known[block][1]
 
 
@@ -149,3 +113,14 @@ def search_wider(rules: Rules, block: Block) -> None:
     """Find a block's masters again from wider seeds, after a reduction contradicted them."""
     known = _known(rules.topology)
     known[block] = _search(rules, block, known[block][0] + 1)
+    _widened(rules.topology)[block] = known[block][1]
+
+
+@lru_cache(32)
+def _widened(topology: Topology) -> dict[Block, list[Key]]:
+    return {}
+
+
+def revised_masters(topology: Topology) -> list[tuple[Block, list[Key]]]:
+    """Return the masters that came from a wider search. Stored results depend on them."""
+    return sorted(_widened(topology).items())

@@ -43,9 +43,14 @@ def raised(key: Key, line: int, amount: int) -> Key:
     return (*key[:line], key[line] + amount, *key[line + 1 :])
 
 
+def shifted(key: Key, amount: int) -> Key:
+    """Return an integral with its symbolic power changed by ``amount``."""
+    return raised(key, key[-1] - 1, amount)
+
+
 def generator_of(key: Key) -> Key:
     """Return an integral with its symbolic power set back to `z`."""
-    return raised(key, key[-1] - 1, -key[key[-1] - 1])
+    return shifted(key, -shift_of(key))
 
 
 def shift_of(key: Key) -> int:

@@ -1,5 +1,5 @@
 import pytest
-from oracles import at_one_dimension
+from oracles import at_one_dimension, at_power, holds_at_one_dimension
 from sage.all import QQ, RealField
 from scipy import integrate, special
 
@@ -14,18 +14,6 @@ def equations_of(loops):
         images = [symmetry.permutation() for symmetry in sector.symmetries()]
         for position in sorted({min(image[line] for image in images) for line in sector.lines()}):
             yield sector, position
-
-
-def at_power(indices, power):
-    return [int(a) if a in QQ else int(a.subs(z=power)) for a in indices]
-
-
-def holds_at_one_dimension(family, equation, power):
-    terms = [
-        polynomial(power, 1) * at_one_dimension(family, at_power(indices, power))
-        for polynomial, indices in equation.terms()
-    ]
-    return any(terms) and sum(terms) == 0
 
 
 def test_the_oracle_has_the_known_values():
@@ -71,7 +59,7 @@ def test_syzygies_and_plain_identities_give_one_equation():
 def test_any_sector_and_position():
     family = vacuum_family(3)
     equation = family.sector(31).difference_equation(5)
-    assert at_power(equation.terms()[0][1], 7) == [0, 1, 1, 1, 7, 1]
+    assert at_power(equation.terms()[0][1], 7) == (0, 1, 1, 1, 7, 1)
     assert holds_at_one_dimension(family, equation, 2)
 
 
