@@ -5,9 +5,10 @@ All times are CPU seconds on one core. Each measurement starts in a new process 
 cache, so it includes all reductions. LINE is used if ``line`` is on PATH and its ``check`` folder
 is beside the program; its values are compared with ours. Name sections to run only those:
 
-    python benchmarks/bench_evaluation.py [paper] [ladder] [line] [digits]
+    python benchmarks/bench_evaluation.py [paper] [ladder] [polygons] [line] [digits]
 """
 
+import gc
 import os
 import re
 import resource
@@ -16,10 +17,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from random import Random
+from statistics import median
+from typing import NamedTuple
 
 os.environ["SAGE_FEYNMAN_CORES"] = "1"
 
@@ -28,6 +32,7 @@ from sage.all import QQ  # noqa: E402
 from sage_feynman import IntegralFamily  # noqa: E402
 from sage_feynman.numerics.evaluation import sample  # noqa: E402
 from sage_feynman.numerics.extraction import request  # noqa: E402
+from sage_feynman.numerics.recursion import Plan  # noqa: E402
 
 VERTEX = {"p1^2": 0, "p2^2": 0, "(p1+p2)^2": "s"}
 BOX = VERTEX | {"p3^2": 0, "(p2+p3)^2": "t", "(p1+p3)^2": "-s-t"}
@@ -41,7 +46,30 @@ def diagram(loops, legs, momenta, masses, kinematics):
     return loops.split(), legs.split(), lines, kinematics
 
 
+class Cost(NamedTuple):
+    seconds: float
+    #: All of that time but that of one flow, the cheapest.
+    rest: float
+    megabytes: int
+    #: The values at the last point.
+    values: list
+
+
+def _timed(method, times):
+    def timed(plan, *arguments):
+        start = time.process_time()
+        result = method(plan, *arguments)
+        times[plan] += time.process_time() - start
+        return result
+
+    return timed
+
+
 def _measure(definition, targets, points, options):
+    flows = Counter()
+    Plan.__init__, Plan.__call__ = _timed(Plan.__init__, flows), _timed(Plan.__call__, flows)
+    # This copies the parent's objects, which a session would have had all along.
+    gc.collect()
     with tempfile.TemporaryDirectory() as cache:
         os.environ["SAGE_FEYNMAN_CACHE"] = cache
         start = time.process_time()
@@ -49,28 +77,43 @@ def _measure(definition, targets, points, options):
         rows = sample(topology, targets or [[1] * len(definition[2])], points, request(**options))
         seconds = time.process_time() - start
     last = [{k: complex(ball.mid()) for k, ball in series.items()} for series in rows[-1]]
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10, last
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+    return Cost(seconds, seconds - min(flows.values()), memory, last)
 
 
 def measure(definition, points, targets=None, **options):
-    """Return the time, the peak memory in MiB and the last point's values, from a new process."""
+    """Return the cost of some points in a new process."""
     with ProcessPoolExecutor(1, get_context("fork")) as pool:
         return pool.submit(_measure, definition, targets, points, options).result()
 
 
+def further(first, every):
+    """
+    Return what the points after the first cost, if the integrals are all the masters.
+
+    The first point's flow is then the same work in both runs, and only adds noise.
+    """
+    return every.rest - first.rest
+
+
+def report(name, definition, points, targets=None, digits=30, **options):
+    """Time the first point alone, and then all of them."""
+    first = measure(definition, points[:1], targets, digits=digits, **options)
+    every = measure(definition, points, targets, digits=digits, **options)
+    extra = further(first, every) if targets else every.seconds - first.seconds
+    print(
+        f"{name}, {digits} digits: first point {first.seconds:.2f} s, each of {len(points) - 1} "
+        f"further ones {extra / (len(points) - 1):.3f} s, {every.megabytes} MiB",
+        flush=True,
+    )
+
+
 def first_and_further(name, definition, point, count):
-    """Time one simple point, and then the same with ``count`` random ones."""
+    """Time one simple point, and ``count`` random ones after it."""
     random = Random(0)
     pairs = [(QQ((1, 3)), QQ((1, 4)))]
     pairs += [[QQ((random.randint(5, 95), q)) for q in (101, 103)] for _ in range(count)]
-    points = [point(*pair) for pair in pairs]
-    first, _, _ = measure(definition, points[:1])
-    total, memory, _ = measure(definition, points)
-    print(
-        f"{name}, 30 digits: first point {first:.2f} s, each of {count} further ones "
-        f"{(total - first) / count:.3f} s, {memory} MiB",
-        flush=True,
-    )
+    report(name, definition, [point(*pair) for pair in pairs])
 
 
 def ladder_of(loops, count):
@@ -96,6 +139,18 @@ def paper():
 
 def ladder():
     ladder_of(3, 6)
+
+
+def polygons():
+    """One-loop integrals with different masses and random momenta. Two invariants vary."""
+    for name, count in (("pentagon", 5), ("hexagon", 6)):
+        random, legs = Random(1), [f"p{i}" for i in range(count - 1)]
+        products = [f"{p}*{q}" for i, p in enumerate(legs) for q in legs[: i + 1]]
+        kinematics = {x: random.randint(-9, 9) for x in products} | {"p1*p0": "s", "p2*p1": "t"}
+        momenta = " ".join("+".join(["k", *legs[:i]]) for i in range(count))
+        masses = " ".join("123057"[:count])
+        polygon = diagram("k", " ".join(legs), momenta, masses, kinematics)
+        first_and_further(name, polygon, lambda x, y: {"s": 9 * x, "t": -9 * y}, 4)
 
 
 #: LINE's examples, by the start of their cards' names: the family, and the integrals.
@@ -158,18 +213,25 @@ def run_line(program, card):
 def beside_line(program, card):
     """LINE is given its reductions, and at a further point the values at the start."""
     definition, targets = EXAMPLES[card.stem.split("_")[0]]
-    points = card_points(card.read_text())
-    theirs, expected = run_line(program, card)
-    # LINE's "order: 6" counts from the highest possible pole.
-    options = {"digits": 16, "order": max(expected[0]), "euler_gamma": False}
-    ours, _, found = measure(definition, points, targets, **options)
-    for mine, other in zip(found, expected, strict=True):
-        assert all(abs(mine.get(k, 0) - c) <= 1e-13 * (1 + abs(c)) for k, c in other.items())
-    text = f"{card.stem}: LINE {theirs:.2f} s, we {ours:.2f} s"
-    if len(points) > 1:
-        first, _, _ = measure(definition, points[:1], targets, **options)
-        text += f" for both points, and {first:.2f} s for the first alone"
-    print(text, flush=True)
+    points, times = card_points(card.read_text()), []
+    # Short cards are repeated, the two programs in turn.
+    while sum(run[0] for run in times) < 8:
+        theirs, expected = run_line(program, card)
+        # LINE's "order: 6" counts from the highest possible pole.
+        options = {"digits": 16, "order": max(expected[0]), "euler_gamma": False}
+        ours = measure(definition, points, targets, **options)
+        for mine, other in zip(ours.values, expected, strict=True):
+            assert all(abs(mine.get(k, 0) - c) <= 1e-13 * (1 + abs(c)) for k, c in other.items())
+        last = ours.seconds
+        if len(points) > 1:
+            last = further(measure(definition, points[:1], targets, **options), ours)
+        times.append((theirs, last, ours.seconds))
+    theirs, last, total = map(median, zip(*times, strict=True))
+    print(
+        f"{card.stem}, median of {len(times)}: LINE {theirs:.2f} s, we {last:.2f} s, ratio "
+        f"{theirs / last:.1f}; all our points {total:.2f} s",
+        flush=True,
+    )
 
 
 def line():
@@ -188,16 +250,10 @@ def digits():
         first, order = FIRST_POINTS[name], 6 - 2 * len(definition[0])
         points = [first] + [first | {"s": QQ(first["s"]) * (7 + k) / 7} for k in range(1, 5)]
         for count in (30, 100, 300):
-            one, _, _ = measure(definition, points[:1], targets, digits=count, order=order)
-            total, memory, _ = measure(definition, points, targets, digits=count, order=order)
-            print(
-                f"{name}, {count} digits: one point {one:.1f} s, five points {total:.1f} s, "
-                f"{memory} MiB",
-                flush=True,
-            )
+            report(name, definition, points, targets, digits=count, order=order)
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (paper, ladder, line, digits)}
+    sections = {f.__name__: f for f in (paper, ladder, polygons, line, digits)}
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -19,7 +19,7 @@ So each row has one singular point and at most `n + 1` entries. Between masters 
 same dimension, it would have `2^n` of both.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from fractions import Fraction
 from math import factorial
 from typing import Any
@@ -31,8 +31,8 @@ from sage_feynman.algebra.bivariate import ONE, ZERO, D, Ratio, Row, X
 from sage_feynman.algebra.frobenius import functional
 from sage_feynman.algebra.fuchsian import TriangularForm
 from sage_feynman.algebra.quotient import to_flint
-from sage_feynman.numerics.euclidean import Indices, Line, family, lines_of
-from sage_feynman.numerics.flow import Ask, Boundary, Flow
+from sage_feynman.numerics.euclidean import Indices, Line, denominators, family, lines_of
+from sage_feynman.numerics.flow import Ask, Boundary, Flow, Sum
 from sage_feynman.topology.topology import Topology
 
 #: A face, as its matrix `Y`. Faces with the same matrix have the same integrals.
@@ -42,11 +42,14 @@ Face = tuple[tuple[fmpq, ...], ...]
 DOTS = 2
 
 
-def has_few_faces(topology: Topology, integrals: Iterable[Indices]) -> bool:
-    """Return whether these are one-loop integrals that need no reduction before their flow."""
-    return len(topology.loops) == 1 and all(
-        min(indices) >= 0 and sum(a - 1 for a in indices if a) <= DOTS for indices in integrals
-    )
+def has_few_faces(topology: Topology, integrals: Collection[Indices]) -> bool:
+    """Return whether these are one-loop integrals that flow faster without a reduction."""
+    if len(topology.loops) > 1 or any(
+        min(indices) < 0 or sum(a - 1 for a in indices if a) > DOTS for indices in integrals
+    ):
+        return False
+    # Each sum of indices needs rows of its own, which only pays against a large dense system.
+    return len(set(map(sum, integrals))) == 1 or len(denominators(integrals)) > 4
 
 
 def _cayley(topology: Topology) -> list[list[fmpq]]:
@@ -113,7 +116,7 @@ def flow_on_faces(topology: Topology, integrals: Sequence[Indices], ask: Ask) ->
         # All faces fall like eta^(d/2 - power). Only at a vertex can a free solution do that too.
         kind, tadpole = (Fraction(0), Fraction(-1, 2)), family(1, (), (Line((QQ(1),), QQ(1)),))
         vertices = {i: power for (face, power), i in places.items() if len(face) == 1}
-        gamma = {
+        gamma: dict[int, Sum] = {
             n: [(Ratio(factorial(n - 1)).frozen(), fmpq(1), (ask(tadpole, (n,)),))]
             for n in sorted(set(vertices.values()))
         }

@@ -189,7 +189,7 @@ class Flow:
         masters = local.values(conditions, self._boundary.rows)
         masters = self._system.transport(masters, path, dimensions, bits)
         if self._zero is None:
-            sums = ([(c, fmpq(1), (j,)) for j, _, c in terms] for terms in self._limits)
+            sums: list[Sum] = [[(c, fmpq(1), (j,)) for j, _, c in terms] for terms in self._limits]
             known = dict(enumerate(masters))
             return [total(terms, known, dimensions) for terms in sums]
         local = Expansion(self._zero, dimensions, near, bits, -int(path[-1].imag < 0))

@@ -4,8 +4,8 @@ The integrals of a numerical family, by a recursion that ends in Gamma functions
 Integrals are reduced to masters, and masters come from a flow. Its boundary values have fewer
 loops, fewer lines, or are vacuum integrals with fewer masses. A vacuum integral with one massive
 line is a radial integral over a massless propagator integral with one loop less
-(Z.-F. Liu and Y.-Q. Ma, arXiv:2201.11637). At one loop, only numerators and many dots need a
-reduction. All exact work is done once, in a :class:`Plan`.
+(Z.-F. Liu and Y.-Q. Ma, arXiv:2201.11637). Many one-loop integrals need no reduction.
+All exact work is done once, in a :class:`Plan`.
 """
 
 from collections import Counter
