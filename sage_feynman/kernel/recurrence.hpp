@@ -99,28 +99,30 @@ class Stepper {
         Words next;
         for (size_t at = 0; at < rows; ++at) {
             i64 x = first + i64(at) * step;
-            Words value(width);
+            Words sum(width);
             for (size_t i = rows; i--;) {
-                if (x < 0) negate(value);
+                if (x < 0) negate(sum);
                 next = coefficients[i].magnitude, next.resize(width);
                 if (coefficients[i].negative) negate(next);
-                add_multiple(next.data(), value.data(), width, u64(std::abs(x)));
-                value.swap(next);
+                add_multiple(next.data(), sum.data(), width, u64(std::abs(x)));
+                sum.swap(next);
             }
-            std::copy(value.begin(), value.end(), &table[at * width]);
+            std::copy(sum.begin(), sum.end(), &table[at * width]);
         }
         for (size_t j = 1; j < rows; ++j)
             for (size_t at = rows; at-- > j;) add(&table[at * width], &table[(at - 1) * width], width, true);
     }
 
-    void next(Integer& value) {
-        value.assign(table.data(), rows ? width : 0);
+    const Integer& next() {
+        if (rows > 1 || value.magnitude.empty()) value.assign(table.data(), rows ? width : 0);
         for (size_t at = 0; at + 1 < rows; ++at) add(&table[at * width], &table[(at + 1) * width], width, false);
+        return value;
     }
 
   private:
     size_t rows, width = 1;
     Words table;
+    Integer value;
 };
 
 struct Term {
@@ -136,17 +138,17 @@ inline bool fill(Sequence& out, i64 first, i64 step, i64 count, const std::vecto
     Stepper below(divisor, first, step, count);
     std::vector<Stepper> steppers;
     for (const Term& term : terms) steppers.emplace_back(term.polynomial, first, step, count);
-    Integer bottom, factor, total;
+    Integer bottom, total;
     Words sums[2];
     for (i64 n = first; count--; n += step) {
         if (count % 64 == 0) modular::poll_signals();
-        below.next(bottom);
+        bottom = below.next();
         if (bottom.magnitude.empty()) return false;
         // Words of the sum that are this far below the divisor do not reach the quotient.
         i64 cut = i64(bottom.magnitude.size()) - 4, scale = out.scales.at(n);
         sums[0].clear(), sums[1].clear();
         for (size_t t = 0; t < terms.size(); ++t) {
-            steppers[t].next(factor);
+            const Integer& factor = steppers[t].next();
             const Sequence& source = *terms[t].sequence;
             i64 m = n + terms[t].shift;
             if (m < 0 || m >= i64(source.values.size())) continue;
@@ -167,11 +169,15 @@ inline bool fill(Sequence& out, i64 first, i64 step, i64 count, const std::vecto
         sums[0].resize(size), sums[1].resize(size);
         add(sums[0].data(), sums[1].data(), size, true);
         total.assign(sums[0].data(), size);
+        Words& top = total.magnitude;
         if (cut >= 0)
-            total.magnitude.insert(total.magnitude.begin(), cut, 0);
+            top.insert(top.begin(), cut, 0);
         else
-            bottom.magnitude.insert(bottom.magnitude.begin(), -cut, 0);
-        divide(total.magnitude, bottom.magnitude, out.values[n].magnitude);
+            top.erase(top.begin(), top.begin() + std::min<i64>(-cut, top.size()));
+        if (bottom.magnitude.size() == 1 && bottom.magnitude[0] == 1)
+            out.values[n].magnitude = top;
+        else
+            divide(top, bottom.magnitude, out.values[n].magnitude);
         out.values[n].negative = total.negative == bottom.negative;
     }
     return true;

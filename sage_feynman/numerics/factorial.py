@@ -17,7 +17,7 @@ Numbers are integers times a power of two. Late terms of a series are kept to fe
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from math import ceil, lcm, log, log2
+from math import ceil, comb, lcm, log, log2
 from typing import Any
 
 import numpy as np
@@ -235,6 +235,61 @@ def _fill(sequence: Sequence, places: range, divisor: fmpz_poly, terms: list[Any
     sequence.fill(places, divisor.coeffs(), [(y, j, q.coeffs()) for y, j, q in terms])
 
 
+def _source(
+    operators: dict[Key, _Operator], h: fmpq, series: Mapping[Key, Sequence], bits: Any
+) -> tuple[Sequence, int]:
+    """
+    Return what some operators in `z` give on their series, times an integer, and that integer.
+
+    This is Horner's rule in `z`. It multiplies by constants, where :func:`_on_coefficients` has
+    many more polynomials with long values.
+    """
+    degree = max((p.degree() for own in operators.values() for p in own.values()), default=-1)
+    total, scale, s = Sequence([]), 1, fmpq_poly([0, 1])
+    for power in range(degree, -1, -1):
+        parts = [
+            (series[g], -j, c)
+            for g, own in operators.items()
+            for j in range(max(own) + 1)
+            if (c := (-1) ** j * sum(p[power] * comb(k, j) for k, p in own.items()))
+        ]
+        old, scale = scale, lcm(scale * int(h.q), *(int(c.q) for *_, c in parts))
+        terms = [(y, j, [(c * scale).p]) for y, j, c in parts]
+        for j, factor in enumerate((1 - s, s + h)):
+            terms.append((total, j, (factor * (scale // old)).numer().coeffs()))
+        # Each later step multiplies the errors by about 2s, and reads one place further.
+        guard = _GUARD + power * (len(bits) + degree).bit_length() + power
+        total = Sequence((np.concatenate([np.full(power, bits[0]), bits]) + guard).tolist())
+        total.fill(range(len(bits) + power), [-1], terms)
+    return total, scale
+
+
+def _coefficients(
+    generator: Key,
+    in_z: dict[Key, _Operator],
+    own: Behaviour,
+    plan: _Plan,
+    h: fmpq,
+    given: Mapping[tuple[Key, int], fmpq],
+    series: Mapping[Key, Sequence],
+) -> None:
+    """Fill in a generator's `c_s`, from its boundary values and the series of simpler ones."""
+    recurrence = {g: _on_coefficients(operator, h) for g, operator in in_z.items()}
+    sequence, (divisor, terms) = series[generator], _solver(generator, recurrence, own.lead, series)
+    first = 0
+    for free in own.free:
+        _fill(sequence, range(first, free), divisor, terms)
+        _check_cancellation(terms, free, plan.precision)
+        sequence.put(free, given[generator, free].p, given[generator, free].q)
+        first = free + 1
+    _fill(sequence, range(first, first := max(first, own.lead)), divisor, terms)
+    others = {g: operator for g, operator in in_z.items() if g != generator}
+    source, scale = _source(others, h, series, plan.bits)
+    short = {generator: recurrence[generator], (): {0: fmpq_poly([fmpq(1, scale)])}}
+    divisor, terms = _solver(generator, short, own.lead, {generator: sequence, (): source})
+    _fill(sequence, range(first, len(plan.bits)), divisor, terms)
+
+
 def _check_cancellation(terms: list[Any], n: int, bits: int) -> None:
     """Where the recurrence has no unknown, its other terms must cancel."""
     parts = [(q(n), _number(sequence, n + j)) for sequence, j, q in terms]
@@ -303,16 +358,7 @@ def solve_system(
         values[generator] = Sequence([plan.precision + _GUARD] * (plan.start + equation.order))
         steps = [range(z, z + 1) for g, z in wanted if g == generator]
         if equation.order:
-            recurrence = {g: _on_coefficients(operator, h) for g, operator in in_z.items()}
-            divisor, terms = _solver(generator, recurrence, own.lead, series)
-            first = 0
-            for free in own.free:
-                _fill(series[generator], range(first, free), divisor, terms)
-                _check_cancellation(terms, free, plan.precision)
-                series[generator].put(free, given[generator, free].p, given[generator, free].q)
-                first = free + 1
-            _fill(series[generator], range(first, len(plan.bits)), divisor, terms)
-
+            _coefficients(generator, in_z, own, plan, h, given, series)
             z, needed = plan.start + offset, (plan.own_bits + _GUARD).tolist()
             with ctx.workprec(plan.precision + _GUARD):
                 factor = exact(arb.gamma_fmpq(z - h) / arb.gamma_fmpq(z))
