@@ -3,7 +3,7 @@
 import itertools
 from functools import cache
 
-from sage.all import GF, QQ, PolynomialRing, PowerSeriesRing, binomial, matrix, prod, vector
+from sage.all import GF, QQ, Graph, PolynomialRing, PowerSeriesRing, binomial, matrix, prod, vector
 
 PRIME = 2**61 - 1
 
@@ -46,7 +46,7 @@ def position_space(graph, indices, odd=()):
 
 @cache
 def at_one_dimension(family, indices):
-    """Return any integral of a vacuum family at d = 1, where momenta are plain numbers."""
+    """Return a vacuum integral with up to two numerators at d = 1, where momenta are numbers."""
     momenta = [vector(QQ, square.momentum) for square in family._topology.squares]
     ring = PolynomialRing(QQ, len(momenta[0]), "k")
     k = vector(ring.gens())
@@ -61,10 +61,12 @@ def at_one_dimension(family, indices):
         odd = [e for e in edges_of(sector) if (e[2] - 1, 1) in pairs] if pairs else []
         return position_space(sector.graph(), powers, odd)
 
-    def integral(powers, numerator):
+    def basis_of(powers):
         lines = [line for line, a in enumerate(powers) if a]
-        basis = [lines[i] for i in matrix(QQ, [momenta[line] for line in lines]).pivot_rows()]
-        if len(basis) < len(k):
+        return [lines[i] for i in matrix(QQ, [momenta[line] for line in lines]).pivot_rows()]
+
+    def integral(powers, numerator):
+        if len(basis := basis_of(powers)) < len(k):
             return 0
         total, change = 0, matrix([momenta[line] for line in basis])
         for exponents, c in ring(numerator)(*(~change * k)).dict().items():
@@ -78,8 +80,49 @@ def at_one_dimension(family, indices):
                 total += c * plain(tuple(powers), tuple(pairs))
         return total
 
-    factors = ((q * k) ** 2 + 1 for q, a in zip(momenta, indices, strict=True) for _ in range(-a))
-    return integral([max(int(a), 0) for a in indices], prod(factors))
+    above = [q for q, a in zip(momenta, indices, strict=True) for _ in range(-a)]
+    powers = [max(int(a), 0) for a in indices]
+    assert len(above) <= 2, indices
+    total = integral(powers, prod((q * k) ** 2 + 1 for q in above))
+    if len(above) == 2 and len(basis := basis_of(powers)) == len(k):
+        edges = edges_of(family(powers).sector())
+        x, y = (
+            dict(zip(basis, q * ~matrix([momenta[i] for i in basis]), strict=True)) for q in above
+        )
+        # Above, (a.b)(a.c) was taken for a^2 (b.c).
+        for a, b, c in itertools.product(basis, repeat=3):
+            if a not in (b, c) and (weight := x[a] * x[b] * y[a] * y[c]):
+                total -= weight * (2 if b == c else 4) * gram(edges, powers, a + 1, b + 1, c + 1)
+    return total
+
+
+def gram(edges, powers, a, b, c):
+    """
+    Return the limit at d = 1 of the integral with the factor a^2 (b.c) - (a.b)(a.c).
+
+    In position space the factor is (d - 1) G_a' G_b' G_c'/r if the three lines are parallel.
+    Without dots, its integral has a pole from r = 0, which leaves 1/8 of the joined graph.
+    """
+    ends = {line: (u, v) for u, v, line in edges}
+    u, v = ends[a]
+    bundle = [line for line in ends if {*ends[line]} == {u, v} and u != v and powers[line - 1] == 1]
+    if not {a, b, c} <= set(bundle):
+        return 0
+    sign = 1 if ends[b] == ends[c] else -1
+    if b == c:
+        # Momentum is conserved at u.
+        others = [
+            (line, 1 if ends[line] == ends[b] else -1) for line in bundle if line not in (a, b)
+        ]
+        return -sum(along * gram(edges, powers, a, b, line) for line, along in others)
+    rest = [(*(u if w == v else w for w in ends[n]), n) for n in ends if n not in (a, b, c)]
+    joined = Graph(
+        [list({w for pair in ends.values() for w in pair} - {v}), rest],
+        loops=True,
+        multiedges=True,
+        format="vertices_and_edges",
+    )
+    return sign * position_space(joined, powers) / 8
 
 
 def at_power(indices, power):

@@ -35,7 +35,9 @@ def test_published_values(loops, reference):
             assert close(series[power], RealField(400)(text), digits - 1), (entry["indices"], power)
 
 
-@pytest.mark.parametrize("indices", [(2, 1, 3, 1, 1, 1), (0, 1, 2, 1, 4, 0)])
+@pytest.mark.parametrize(
+    "indices", [(2, 1, 3, 1, 1, 1), (0, 1, 2, 1, 4, 0), (1, 1, -2, 0, 1, 1), (2, 1, -1, -1, 1, 1)]
+)
 def test_one_dimension(indices):
     family = vacuum_family(3)
     exact = at_one_dimension(family, indices) * (2 * BALLS.pi().sqrt()) ** 3
