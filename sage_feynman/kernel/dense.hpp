@@ -1,12 +1,7 @@
 // The reduced echelon form of rows that have filled in, modulo a prime of at most 30 bits.
-//
-// All work is in products of matrices. Those are exact in doubles once one factor is split in two.
 #pragma once
 
-#include <algorithm>
-#include <cstring>
-
-#include "prime_field.hpp"
+#include "tiles.hpp"
 
 namespace modular {
 
@@ -16,91 +11,92 @@ struct Pivot {
 
 namespace dense {
 
-constexpr u64 PRIME_LIMIT = u64(1) << 30;
-// A panel of PANEL x TILE doubles stays in the fastest cache, and PANEL products stay below 2^53.
-constexpr size_t PANEL = 192, TILE = 16;
-
-using Doubles = double __attribute__((vector_size(32)));
-using Integers = int __attribute__((vector_size(16)));
-
 struct Line {
     std::vector<u32> values;  // plain residues, with -1 at the pivot
     u32 row, pivot = NONE;
 };
 
-struct Factor {
-    double low, high;  // of 15 bits each
-    size_t source;
-};
+// Add to each target the sources times its factors, which end at `ends`, in the first `width` places.
+struct Product {
+    Line* targets;
+    const Line* sources;
+    size_t count, width;
+    double p;
+    std::vector<Factor> factors = {};
+    std::vector<size_t> ends = {};
 
-// Add to each target the sources times its `factors`, which end at `ends`, in the first `width` places.
-inline __attribute__((always_inline)) void add_tiles(Line* targets, const std::vector<size_t>& ends,
-        const Factor* factors, const Line* sources, size_t count, size_t width, double p) {
-    constexpr double ROUNDER = 6755399441055744.0;
-    const double reciprocal = 1 / p;
-    Doubles panel[PANEL][TILE / 4];
-    Integers packed[TILE / 4];
-    for (size_t first = 0; first < width; first += TILE) {
-        for (size_t k = 0; k < count; ++k) {
-            std::memcpy(packed, &sources[k].values[first], sizeof packed);
-            for (size_t l = 0; l < TILE / 4; ++l) panel[k][l] = __builtin_convertvector(packed[l], Doubles);
-        }
-        for (size_t t = 0, at = 0; t < ends.size(); ++t) {
-            if (at == ends[t]) continue;
-            u32* out = &targets[t].values[first];
-            __builtin_prefetch(out + TILE);
-            Doubles low[TILE / 4] = {}, high[TILE / 4] = {};
-            for (size_t end = ends[t]; at < end; ++at) {
-                const Factor& f = factors[at];
-                for (size_t l = 0; l < TILE / 4; ++l)
-                    low[l] += f.low * panel[f.source][l], high[l] += f.high * panel[f.source][l];
+    TILES_INLINE void run() const {
+        Tile panel[PANEL], sum;
+        u32 last[TILE];
+        for (size_t first = 0; first < width; first += TILE) {
+            for (size_t k = 0; k < count; ++k) panel[k].load(&sources[k].values[first]);
+            for (size_t t = 0, at = 0; t < ends.size(); at = ends[t++]) {
+                if (at == ends[t]) continue;
+                u32* out = &targets[t].values[first];
+                __builtin_prefetch(out + TILE);
+                sum.load(out);
+                sum.add(&factors[at], factors.data() + ends[t], panel, p);
+                sum.store(first + TILE <= width ? out : last, p);
+                if (first + TILE > width) std::copy(last, last + width - first, out);
             }
-            std::memcpy(packed, out, sizeof packed);
-            for (size_t l = 0; l < TILE / 4; ++l) {
-                Doubles x = high[l] - (high[l] * reciprocal + ROUNDER - ROUNDER) * p;
-                x = x * 32768 + low[l] + __builtin_convertvector(packed[l], Doubles);
-                packed[l] = __builtin_convertvector(x - (x * reciprocal + ROUNDER - ROUNDER) * p, Integers);
-                packed[l] += packed[l] >> 31 & int(p);
-            }
-            if (first + TILE <= width)
-                std::memcpy(out, packed, sizeof packed);
-            else
-                std::memcpy(out, packed, (width - first) * sizeof *out);
         }
     }
-}
+};
 
-template <class... Arguments>
-#if defined(__x86_64__)
-__attribute__((target("avx2")))
-#endif
-void add_wide_tiles(Arguments&&... arguments) {
-    add_tiles(arguments...);
-}
+// Clears the columns of sparse pivots from TILE rows at a time, which `tiles` holds column by column.
+struct Substitution {
+    double p;
+    std::vector<u32> order;
+    std::vector<std::vector<Factor>> inputs;
+    mutable std::vector<Tile> tiles;
+
+    Substitution(const Field& field, const std::vector<Row>& rows, const std::vector<Pivot>& pivots,
+                 const std::vector<u32>& rest, u32 columns)
+        : p(double(field.p)), inputs(columns), tiles(columns) {
+        for (Pivot pivot : pivots) {
+            const Row& row = rows[pivot.row];
+            auto own = std::find_if(row.begin(), row.end(), [&](Entry e) { return e.column == pivot.column; });
+            u64 scale = field.plain(field.neg(field.inverse(own->value)));
+            for (Entry entry : row)
+                if (entry.column != pivot.column) inputs[entry.column].emplace_back(field.mul(entry.value, scale), pivot.column);
+            order.push_back(pivot.column);
+        }
+        order.insert(order.end(), rest.begin(), rest.end());
+    }
+
+    TILES_INLINE void run() const {
+        for (u32 c : order)
+            for (size_t at = 0; at < inputs[c].size(); at += PANEL)
+                tiles[c].add(&inputs[c][at], inputs[c].data() + std::min(at + PANEL, inputs[c].size()), tiles.data(), p);
+    }
+};
 
 class Echelon {
   public:
-    // All entries lie in the `columns`, which ascend. Only those below `eligible` become pivots.
-    Echelon(const Field& field, std::vector<u32> columns, u32 eligible)
-        : field(field), columns(std::move(columns)), eligible(eligible), width(this->columns.size()) {}
+    // The result lies in the `columns`, some of `total`. Only those below `eligible` become pivots.
+    Echelon(const Field& field, std::vector<u32> columns, u32 total, u32 eligible)
+        : field(field), columns(std::move(columns)), total(total), eligible(eligible), width(this->columns.size()) {}
 
-    // Replace the `active` rows by a reduced basis, and append its pivots.
-    void eliminate(std::vector<Row>& rows, std::vector<u32> active, std::vector<Pivot>& pivots) {
-        std::stable_sort(active.begin(), active.end(), [&](u32 a, u32 b) { return rows[a].size() < rows[b].size(); });
-        std::vector<u32> place(columns.back() + 1);
-        for (size_t first = 0; first < active.size(); first += PANEL) {
-            for (u32 at = 0; at < columns.size(); ++at) place[columns[at]] = at;
+    // Take in some rows, which may still hold the columns of the `earlier` pivots.
+    void add(std::vector<Row>& rows, std::vector<u32> chosen, const std::vector<Pivot>& earlier) {
+        if (chosen.empty()) return;
+        std::stable_sort(chosen.begin(), chosen.end(), [&](u32 a, u32 b) { return rows[a].size() < rows[b].size(); });
+        Substitution substitution(field, rows, earlier, columns, total);
+        for (size_t first = 0; first < chosen.size(); first += PANEL) {
             std::vector<Line> batch;
-            for (size_t at = first; at < std::min(first + PANEL, active.size()); ++at) {
-                batch.push_back({std::vector<u32>(columns.size() + TILE), active[at]});
-                for (Entry entry : Row(std::move(rows[active[at]])))
-                    batch.back().values[place[entry.column]] = u32(field.plain(entry.value));
-            }
+            for (size_t at = first; at < std::min(first + PANEL, chosen.size()); ++at)
+                batch.push_back({std::vector<u32>(columns.size() + TILE), chosen[at]});
+            for (size_t at = 0; at < batch.size(); at += TILE)
+                fill(&batch[at], std::min(TILE, batch.size() - at), rows, substitution);
             reduce(batch.data(), batch.size(), basis.data(), basis.size());
             batch.resize(solve(batch.data(), batch.size()));
             reduce(basis.data(), basis.size(), batch.data(), batch.size());
             take(batch);
         }
+    }
+
+    // Put a reduced basis in place of those rows, and append its pivots.
+    void finish(std::vector<Row>& rows, std::vector<Pivot>& pivots) {
         for (Line& line : basis) {
             pivots.push_back({line.row, columns[line.pivot]});
             Row& row = rows[line.row] = {{columns[line.pivot], field.neg(field.one)}};
@@ -113,32 +109,35 @@ class Echelon {
   private:
     const Field field;
     std::vector<u32> columns;  // the pivots of the basis are moved to the end, from `width` on
-    u32 eligible;
+    u32 total, eligible;
     size_t width;
     std::vector<Line> basis;
 
+    void fill(Line* lines, size_t count, std::vector<Row>& rows, const Substitution& substitution) const {
+        std::vector<Tile>& tiles = substitution.tiles;
+        for (u32 c : substitution.order) tiles[c] = {};
+        for (size_t l = 0; l < count; ++l)
+            for (Entry entry : Row(std::move(rows[lines[l].row])))
+                tiles[entry.column].part[l / 4][l % 4] = double(field.plain(entry.value));
+        run(substitution);
+        u32 residues[TILE];
+        for (size_t at = 0; at < columns.size(); ++at) {
+            tiles[columns[at]].store(residues, substitution.p);
+            for (size_t l = 0; l < count; ++l) lines[l].values[at] = residues[l];
+        }
+    }
+
     // Clear the pivots of the sources, which are reduced by each other, from the targets.
     void reduce(Line* targets, size_t height, const Line* sources, size_t count) const {
-        std::vector<Factor> factors;
-        std::vector<size_t> ends;
         for (size_t t = 0; t < height; t += PANEL)
             for (size_t s = 0; s < count; s += PANEL) {
-                poll_signals();
-                size_t size = std::min(PANEL, count - s);
-                factors.clear(), ends.clear();
+                Product product{targets + t, sources + s, std::min(PANEL, count - s), width, double(field.p)};
                 for (size_t i = t; i < std::min(t + PANEL, height); ++i) {
-                    for (size_t k = 0; k < size; ++k)
-                        if (u32 value = targets[i].values[sources[s + k].pivot])
-                            factors.push_back({double(value & 32767), double(value >> 15), k});
-                    ends.push_back(factors.size());
+                    for (size_t k = 0; k < product.count; ++k)
+                        if (u32 value = targets[i].values[sources[s + k].pivot]) product.factors.emplace_back(value, k);
+                    product.ends.push_back(product.factors.size());
                 }
-                if (factors.empty()) continue;
-#if defined(__x86_64__)
-                if (!__builtin_cpu_supports("avx2"))
-                    add_tiles(targets + t, ends, factors.data(), sources + s, size, width, double(field.p));
-                else
-#endif
-                    add_wide_tiles(targets + t, ends, factors.data(), sources + s, size, width, double(field.p));
+                if (!product.factors.empty()) run(product);
             }
     }
 

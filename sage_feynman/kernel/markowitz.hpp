@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <queue>
 #include <utility>
 
@@ -11,19 +12,31 @@ namespace modular {
 
 // Pivots are taken in rounds, so that a long row is rewritten once for many short pivot rows. Each row
 // offers its rarest column. A round takes the cheapest tenth of these by Markowitz's count, as far as
-// their rows hold none of its earlier columns. With a small prime, a rest that has filled in is
-// finished as a dense matrix.
+// their rows hold none of its earlier columns. With a small prime, long rows wait until the end. They and
+// a rest that has filled in are finished as a dense matrix.
 class Rounds {
   public:
     std::vector<Pivot> pivots;
 
     Rounds(const Field& field, std::vector<Row>& rows, u32 columns, u32 eligible)
         : field(field), rows(rows), eligible(eligible), count(columns), turn(columns, NONE), dense(columns) {
-        for (u32 r = 0; r < rows.size(); ++r) {
-            for (Entry entry : rows[r]) ++count[entry.column];
-            active.push_back(r);
-        }
-        while (!finished_densely() && choose()) update();
+        bool small = field.p < dense::PRIME_LIMIT;
+        for (const Row& row : rows)
+            for (Entry entry : row) ++count[entry.column];
+        std::vector<u32> used = in_use(), heavy;
+        for (u32 r = 0; r < rows.size(); ++r)
+            (small && rows[r].size() > used.size() / (2 * SPARSITY) ? heavy : active).push_back(r);
+        for (u32 r : heavy)
+            for (Entry entry : rows[r]) --count[entry.column];
+        while (!(small && has_filled_in()) && choose()) update();
+        if (!small) return;
+        if (heavy.empty()) used = in_use();
+        for (Pivot pivot : pivots) turn[pivot.column] = 0;
+        used.erase(std::remove_if(used.begin(), used.end(), [&](u32 c) { return turn[c] != NONE; }), used.end());
+        dense::Echelon rest(field, used, columns, eligible);
+        rest.add(rows, active, {});
+        rest.add(rows, heavy, pivots);
+        rest.finish(rows, pivots);
     }
 
   private:
@@ -38,15 +51,15 @@ class Rounds {
     std::priority_queue<u32, std::vector<u32>, std::greater<>> due;
     std::vector<u32> touched;
 
-    bool finished_densely() {
-        if (field.p >= dense::PRIME_LIMIT) return false;
+    std::vector<u32> in_use() const {
         std::vector<u32> columns;
-        u64 entries = 0;
         for (u32 c = 0; c < count.size(); ++c)
-            if (count[c]) columns.push_back(c), entries += count[c];
-        if (entries <= u64(active.size()) * columns.size() / SPARSITY) return false;
-        dense::Echelon(field, std::move(columns), eligible).eliminate(rows, active, pivots);
-        return true;
+            if (count[c]) columns.push_back(c);
+        return columns;
+    }
+
+    bool has_filled_in() const {
+        return std::accumulate(count.begin(), count.end(), u64(0)) > u64(active.size()) * in_use().size() / SPARSITY;
     }
 
     bool choose() {

@@ -54,15 +54,22 @@ def test_sparse_kernel_agrees_with_sage(entries):
 
 
 @pytest.mark.parametrize("prime", [3, 2**30 - 35])
-@pytest.mark.parametrize(("height", "rank", "width"), [(450, 410, 430), (250, 201, 600)])
-def test_rows_that_fill_in_agree_with_flint(prime, height, rank, width):
+@pytest.mark.parametrize(
+    ("height", "rank", "extra", "width"), [(420, 410, 0, 430), (210, 201, 300, 600)]
+)
+def test_rows_that_fill_in_agree_with_flint(prime, height, rank, extra, width):
     random = Random(rank)
     left, right = (
         nmod_mat(a, b, [random.choice([-1, random.randrange(prime)]) for _ in range(a * b)], prime)
         for a, b in ((height, rank), (rank, width))
     )
-    product = left * right
-    places = np.divmod(np.arange(height * width), width)
+    # Short rows are eliminated first, and then taken out of the long ones.
+    short = [
+        [random.randrange(prime) * (random.random() < 0.01) for _ in range(width)]
+        for _ in range(extra)
+    ]
+    product = nmod_mat((left * right).tolist() + short, prime)
+    places = np.divmod(np.arange((height + extra) * width), width)
     elimination = Elimination(prime, width, *places, list(map(int, product.entries())))
     kernel = [[v.get(c, 0) for c in range(width)] for v in elimination.null_vectors()]
     kernel = nmod_mat(kernel, prime)
