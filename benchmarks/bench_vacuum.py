@@ -52,10 +52,10 @@ def topologies(loops):
 def equations(loops, lines=range(16)):
     """Yield one position for each class of equivalent lines of each graph, fewest lines first."""
     for sector in sorted(topologies(loops), key=lambda sector: len(sector.lines())):
-        images = [symmetry.permutation() for symmetry in sector.symmetries()]
-        positions = {min(image[line] for image in images) for line in sector.lines()}
-        for position in sorted(positions) if len(sector.lines()) in lines else ():
-            yield f"{sector.id()}#{position}", sector, position
+        if len(sector.lines()) in lines:
+            images = [symmetry.permutation() for symmetry in sector.symmetries()]
+            for position in sorted({min(image[x] for image in images) for x in sector.lines()}):
+                yield f"{sector.id()}#{position}", sector, position
 
 
 def classes():

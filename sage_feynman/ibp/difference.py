@@ -73,7 +73,7 @@ def _cleared(leading: Key, row: dict[Key, Quotient], context: Any) -> dict[Key, 
     common = Quotient(context.constant(1), tuple(powers.values())).denominator()
     content = context.constant(0)
     for numerator in sorted((quotient.numerator for quotient in row.values()), key=len):
-        if content.is_zero() or numerator % content:
+        if not content.is_one():
             content = content.gcd(numerator)
     terms = {key: q.numerator / content * (common / q.denominator()) for key, q in row.items()}
     numbers = [c for polynomial in terms.values() for c in polynomial.coeffs()]
