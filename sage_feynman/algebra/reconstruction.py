@@ -10,6 +10,7 @@ each coefficient and prime.
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import count
+from operator import mul
 from random import Random
 from typing import Any
 
@@ -329,14 +330,19 @@ def _restrict(
 
 
 def reconstruct(
-    probe: Probe, context: Any, random: Random, likely: Sequence[fmpq_mpoly] = ()
+    probe: Probe,
+    context: Any,
+    random: Random,
+    likely: Sequence[fmpq_mpoly] = (),
+    projective: bool = False,
 ) -> list[Quotient]:
     r"""
     Return the outputs of ``probe`` as rational functions of the variables of ``context``.
 
     Each is confirmed at a point and prime that were not used to find it. With a chance of about
     `10^{-10}`, a random choice is special and this raises ``ArithmeticError``: call it again.
-    Irreducible polynomials that are ``likely`` factors save the search for them.
+    Irreducible polynomials that are ``likely`` factors save the search for them. If only the
+    ratios matter, ``projective`` clears all denominators and leaves out known common factors.
 
     EXAMPLES::
 
@@ -359,11 +365,12 @@ def reconstruct(
     work.guess_linear_factors()
     work.find_other_factors()
     work.find_common_factors()
-    result = []
-    for k, numerator in work.numerators().items():
-        powers = list(zip(work.factors, work.powers[k].tolist(), strict=True))
-        for factor, power in powers:
-            if power < 0:
-                numerator *= factor**-power
+    numerators, table, result = work.numerators(), work.powers, []
+    if projective:
+        table = table - table[[k for k, top in numerators.items() if top]].max(axis=0)
+    for k, numerator in numerators.items():
+        powers = list(zip(work.factors, table[k].tolist(), strict=True))
+        if known := [factor**-power for factor, power in powers if power < 0]:
+            numerator *= reduce(mul, known)
         result.append(Quotient(numerator, tuple(pair for pair in powers if pair[1] > 0)))
     return result

@@ -86,6 +86,7 @@ def rational_outputs(
     random: Random,
     executor: Executor | None = None,
     likely: Sequence[fmpq_mpoly] = (),
+    projective: bool = False,
 ) -> list[Quotient]:
     r"""
     Return the outputs of a program as functions of those of its variables that are not ``fixed``.
@@ -93,7 +94,8 @@ def rational_outputs(
     One variable is saved if all outputs are homogeneous under ``weights``. If the program itself
     divides by zero at the fixed values, the functions are found on a line through them, and the
     limit is taken. The results are compared with the program at a new point and prime.
-    Without fixed variables, ``likely`` irreducible factors in all ``names`` may save time.
+    Without fixed variables, ``likely`` irreducible factors in all ``names`` may save time, and a
+    ``projective`` result is right up to a common factor.
 
     EXAMPLES::
 
@@ -132,12 +134,12 @@ def rational_outputs(
     images = [gens.get(name, context.constant(1)) for name in names]
     likely = [] if fixed else [factor.compose(*images, ctx=context) for factor in likely]
     probe = Probe(program, variables.inputs([0] * len(names)), executor)
-    found = reconstruct(probe, context, random, likely)
+    found = reconstruct(probe, context, random, likely, projective)
     # The functions share their factors, as objects.
     factors = {id(f): f for quotient in found for f, _ in quotient.factors}
     restored = {key: variables.restore(factor) for key, factor in factors.items()}
     result = []
-    for quotient, dimension, value in zip(found, dimensions, expected, strict=True):
+    for quotient, dimension in zip(found, dimensions, strict=True):
         numerator, weight = variables.restore(quotient.numerator)
         below = []
         for factor, power in quotient.factors:
@@ -149,8 +151,11 @@ def rational_outputs(
             numerator *= scale ** max(missing, 0)
             below += [(scale, -missing)] * (missing < 0)
         result.append(Quotient(numerator, tuple(below)))
-        if residue(result[-1](list(point.values())), prime) != value:
-            raise UnluckyError
+    values, unit = [residue(quotient(list(point.values())), prime) for quotient in result], 1
+    if projective:
+        unit = next(b * pow(a, -1, prime) for a, b in zip(values, expected, strict=True) if a * b)
+    if [unit * value % prime for value in values] != expected:
+        raise UnluckyError
     return result
 
 

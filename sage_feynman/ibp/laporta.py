@@ -172,13 +172,14 @@ def exact_rows(
     fixed: Mapping[str, Fraction] | None = None,
     executor: Executor | None = None,
     likely: Sequence[Any] = (),
+    projective: bool = False,
 ) -> list[dict[Any, Quotient]]:
     """Turn the nodes in some dictionaries into rational functions, and drop those that vanish."""
     nodes = sorted({node for row in rows for node in row.values()})
     weights = mass_dimensions(rules.topology)
     program = rules.trace.program(nodes)
     found = rational_outputs(
-        program, rules.names, fixed or {}, weights, rules.random, executor, likely
+        program, rules.names, fixed or {}, weights, rules.random, executor, likely, projective
     )
     quotients = dict(zip(nodes, found, strict=True))
     return [{k: quotients[n] for k, n in row.items() if quotients[n].numerator} for row in rows]

@@ -166,7 +166,7 @@ def relation(
         sage: rules = Rules(topology, Random(int(0)), symbolic=True)
         sage: terms = relation(rules, tadpole, int(2), lambda block: (basis, rows))
         sage: {key: quotient([8, 1]) for key, quotient in terms.items()}
-        {(0, 1): 3, (2, 1): -1}
+        {(0, 1): 6, (2, 1): -2}
     """
     trace, topology, functions = rules.trace, rules.topology, _Functions(rules.trace)
     first: _Share = {shift: {generator: [(ONE, ONE)]}}
@@ -193,4 +193,5 @@ def relation(
                 below = shares.setdefault(block_of(topology, key), {}).setdefault(k, {})
                 below.setdefault(key, []).append((trace.sum(products), ONE))
     row = {key: trace.multiply(node, scale) for key, node in result.items()}
-    return exact_rows(rules, [row], None, executor, functions.denominators() + poles)[0]
+    likely = functions.denominators() + poles
+    return exact_rows(rules, [row], None, executor, likely, projective=True)[0]
