@@ -10,30 +10,15 @@ the times that Barrera et al. report.
 import sys
 from pathlib import Path
 
+import sage.all
 from measuring import measure
+from sage.repl.load import load
 
 from sage_feynman import SymbolAlphabet
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+ROOT = Path(__file__).parents[1]
+sys.path.insert(0, str(ROOT / "tests"))
 from diagrams import OTHERS, ladder, outer_mass_double_box, triangle, vector_pair  # noqa: E402
-
-
-def full_basis_of_i4():
-    letters = ["x", "z", "1+x", "1-x", "1-z", "x+z", "1+x*z"]
-    return vector_pair(4).solve(
-        variables={"s": "Q2*(1+x)^2/x", "u": "Q2*z"},
-        alphabet=letters,
-        prefactors=["x^2/(z*(1+x)^4)"],
-        basis="full",
-    )
-
-
-def three_loop_ladder(kind):
-    return ladder(3).solve(
-        variables={"s2": "s1*z*w", "s3": "s1*(1-z)*(1-w)"},
-        prefactors=["1/((1-z)^2*(1-w)^2*(z-w))"],
-        basis=SymbolAlphabet(["z", "w", "1-z", "1-w"]).integrable_symbols(6).function_basis(kind),
-    )
 
 
 def table_3(as_gpls):
@@ -55,8 +40,23 @@ def table_3(as_gpls):
     )
 
 
+def summary(solution):
+    report = solution.report()
+    sizes = {
+        key: report[key] for key in ("masters", "basis size", "points", "digits") if key in report
+    }
+    letters, stages = len(report["letters"]), report["seconds"]
+    return f"confirmed {solution.confirmed_digits()}, {letters} letters, {sizes}, wall {stages}"
+
+
 def plain(make, *arguments):
-    return lambda: make(*arguments).solve()
+    return lambda: summary(make(*arguments).solve())
+
+
+def example(name):
+    """Run a script that forces a basis. It prints its own report."""
+    load(str(ROOT / "examples" / f"{name}.sage"), dict(vars(sage.all)))
+    return f"see above for examples/{name}.sage"
 
 
 SECTIONS = {
@@ -68,32 +68,20 @@ SECTIONS = {
     },
     "others": {name: plain(make) for name, make in OTHERS.items()},
     "forced": {
-        "I4-full": full_basis_of_i4,
-        "161-integrals": lambda: table_3(False),
-        "161-GPLs": lambda: table_3(True),
+        "161-integrals": lambda: summary(table_3(False)),
+        "161-GPLs": lambda: summary(table_3(True)),
+        "I4-full": lambda: example("vector_pair_full_basis"),
     },
     "three-loops": {
         "ladder-3": plain(ladder, 3),
-        "ladder-3-simplified": lambda: three_loop_ladder("simplified"),
-        "ladder-3-full": lambda: three_loop_ladder("full"),
+        "ladder-3-forced": lambda: example("ladder_bases"),
     },
 }
-
-
-def summary(job):
-    solution = job()
-    report = solution.report()
-    sizes = {
-        key: report[key] for key in ("masters", "basis size", "points", "digits") if key in report
-    }
-    letters, stages = len(report["letters"]), report["seconds"]
-    return f"confirmed {solution.confirmed_digits()}, {letters} letters, {sizes}, wall {stages}"
-
 
 if __name__ == "__main__":
     wanted = sys.argv[1:] or ["papers", "others"]
     for section, jobs in SECTIONS.items():
         for name, job in jobs.items():
             if section in wanted or name in wanted:
-                cost = measure(lambda job=job: summary(job))
+                cost = measure(job)
                 print(f"{name}: {cost}; {cost.result}", flush=True)

@@ -54,7 +54,7 @@ def _fresh_point(problem: Problem, evaluator: Evaluator, model: Values) -> tuple
         if value_at(frame.scale, point) == 1 and frame.scale not in QQ:
             continue
         with suppress(InputError, OtherRegion):
-            values = evaluator(point, DIGITS)
+            values = evaluator(point, DIGITS, may_limit=False)
             problem.seen.add(ratios)
             return point, values
     raise PrecisionError("no new points were found at which to confirm the formula")

@@ -98,9 +98,9 @@ def fit_with_hints(problem: Problem, hints: Hints, substitution: Substitution | 
     problem.report["method"] = "regression"
     if isinstance(basis, list):
         basis = [ansatz.reader(function, "in basis,") for function in basis]
-    # Sampling starts with a flow each time, so a basis that is given gets its samples at once.
-    size = len(basis) * len(ansatz.prefactors or [1]) if isinstance(basis, FunctionBasis) else 0
-    for power in range(regression.first_power(size), order + 1):
+    # Each round of sampling starts with a flow, so a basis that is known gets its samples at once.
+    size = regression.largest(basis) if isinstance(basis, str) else len(basis or ())
+    for power in range(regression.first_power(size * len(ansatz.prefactors or [1])), order + 1):
         own = [piece for piece in (known.pieces if known else ()) if piece.power == power]
         prefactors = ansatz.prefactors or list(
             dict.fromkeys(p.prefactor for p in own) or fronts[:1]

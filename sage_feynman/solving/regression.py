@@ -7,7 +7,7 @@ The search starts with the smallest plausible basis, and widens it until the fit
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import product
+from math import ceil
 from typing import Any, NamedTuple
 
 from sage.all import SR, I, pi
@@ -31,6 +31,9 @@ BUDGET = 700
 #: The digits of each sample that a fit may not see. They are few, since new points confirm it.
 _HELD_BACK = 4
 
+#: The size of the first part of a large basis, and of the largest fit that is sampled in advance.
+_FIRST_PART, _ADVANCE = 128, 288
+
 
 class Candidate(NamedTuple):
     """A basis to try: its ``name`` for messages, and its ``functions``."""
@@ -46,20 +49,26 @@ def value_of(expression: Any, names: Sequence[str], point: Sequence[Any], digits
 
 
 def _demand(size: int, effort: int = 1) -> tuple[int, int]:
-    """Return a number of samples and their digits: at first, enough if 2/3 of a basis occur."""
-    return effort * (size // 5 + 6), 20 + 10 * effort + 5 * (size // 400)
+    """Return how many samples, and of how many digits, a fit of so many functions gets."""
+    digits = 20 + 10 * effort + 15 * (size // 500)
+    # LLL loses 0.06 bits from row to row, and the coefficients get 14. A sample loses 10 digits.
+    points = (0.03 * size + 14) * size / (3.1 * (digits - 10))
+    return effort * max(size // 5 + 6, ceil(points)), digits
 
 
-def _by_plausibility(basis: FunctionBasis, is_real: bool) -> list[int]:
+def _nested(basis: FunctionBasis, factor: int) -> Iterator[FunctionBasis]:
     r"""
-    Return the positions of the functions: by falling weight, and last those with `\pi` if real.
+    Yield ever longer parts of a basis, the likeliest functions first, and at last all of it.
 
-    Lattice reduction works its way from the first function to the last. A fit that ends at the
-    `k`-th needs digits in proportion to `k^2`, however many functions follow.
+    The digits that a lattice needs grow like the square of its size, and its time far faster. The
+    top weight comes first, led by its few short symbols times constants, and `\pi` comes last.
     """
-    ranks = zip(basis.constants(), basis.weights(), strict=True)
-    keys = [(is_real and _is_odd(constant), -weight) for constant, weight in ranks]
-    return sorted(range(len(basis)), key=keys.__getitem__)
+    keys = [(_is_odd(row.constant), -row.weight, row.place) for row in basis._rows]
+    order, size = sorted(range(len(basis)), key=keys.__getitem__), _FIRST_PART
+    while 5 * size < 4 * factor * len(basis):
+        yield basis.subset(order[: ceil(size / factor)])
+        size += size // 2
+    yield basis
 
 
 def _is_odd(constant: Any) -> bool:
@@ -103,6 +112,10 @@ class Regression:
         )
         return Candidate(name, FunctionBasis(self._blank.chart, tower, rows))
 
+    def largest(self, kind: str) -> int:
+        """Return the size of the last basis of one ``kind`` that the search may reach."""
+        return len(self._basis(self._problem.max_weight(self._blank.order), kind).functions)
+
     def candidates(
         self, kind: str | None, least: int, power: int, factor: int
     ) -> Iterator[Candidate]:
@@ -135,8 +148,9 @@ class Regression:
                 queue.append((self._basis(weight + 1, *options), weight + 1, options))
 
     def first_power(self, size: int) -> int:
-        """Return the lowest power of epsilon, from the samples for a fit of some ``size``."""
-        return min(series.valuation() for _, series in self._samples.take(*_demand(size)))
+        """Return the lowest power of epsilon, from samples for a basis of the expected ``size``."""
+        samples = self._samples.take(*_demand(min(size, _ADVANCE)))
+        return min(series.valuation() for _, series in samples)
 
     def _attempt(
         self, power: int, prefactors: Sequence[Any], functions: Any, effort: int
@@ -157,47 +171,49 @@ class Regression:
             [unit] = constant_values([problem.unit], digits + 10)
             values = [series[power] / unit for _, series in samples]
             is_real = all(c.imag().contains_zero() for row in (values, *rows) for c in row)
-            order, turned = list(range(len(functions))), [False] * len(functions)
-            if isinstance(functions, FunctionBasis):
-                order = _by_plausibility(functions, is_real)
-                turned = [not is_real and _is_odd(c) for c in functions.constants()]
+            turned = [False] * len(functions)
+            if not is_real and isinstance(functions, FunctionBasis):
+                turned = list(map(_is_odd, functions.constants()))
             table = []
             for (point, _), row in zip(samples, rows, strict=True):
                 fronts = [value_of(prefactor, names, point, digits) for prefactor in prefactors]
-                row = [row[k] * row[k].parent()(I) if turned[k] else row[k] for k in order]
-                entries = (front * c for c in row for front in fronts)
+                row = [c * c.parent()(I) if t else c for c, t in zip(row, turned, strict=True)]
+                entries = (front * c for front in fronts for c in row)
                 table.append([c.real() if is_real else c for c in entries])
         with problem.stage("lattice reduction"):
             values = [c.real() if is_real else c for c in values]
             fit = regress(values, table, confirm=_HELD_BACK, executor=problem.executor)
-        if size >= problem.report.get("basis size", 0):
-            problem.report |= {
-                "basis size": size,
-                "points": len(samples),
-                "digits": self._samples.digits,
-            }
-        places = range(len(prefactors))
-        found = dict(zip(product(order, places), fit.coefficients(), strict=True))
-        return [[found[k, p] * (I if turned[k] else 1) for k in sorted(order)] for p in places]
+        found = iter(fit.coefficients())
+        return [[next(found) * (I if t else 1) for t in turned] for _ in prefactors]
+
+    def _record(self, basis: int, lattice: int) -> None:
+        report, samples = self._problem.report, self._samples
+        if basis >= report.get("basis size", 0):
+            report |= {"basis size": basis, "lattice size": lattice}
+        report |= {"points": len(samples.samples), "digits": samples.digits}
 
     def fit(
         self, power: int, prefactors: Sequence[Any], candidates: Iterator[Candidate]
     ) -> tuple[Any, list[list[Any]]] | None:
-        """Return the first basis that fits, and the coefficients for each prefactor."""
-        self.tried, last = [], None
+        """Return the first functions that fit, and the coefficients for each prefactor."""
+        self.tried, last, count = [], None, len(prefactors)
         if all(series[power].contains_zero() for _, series in self._samples.take(*_demand(0))):
             return [], []
 
-        def attempts() -> Iterator[tuple[Any, int]]:
+        def attempts() -> Iterator[tuple[Any, Any, int]]:
             nonlocal last
             for last in candidates:
-                self.tried.append(f"{last.name} ({len(prefactors) * len(last.functions)})")
-                yield last.functions, 1
+                whole = last.functions
+                self.tried.append(f"{last.name} ({count * len(whole)})")
+                parts = _nested(whole, count) if isinstance(whole, FunctionBasis) else [whole]
+                yield from ((whole, part, 1) for part in parts)
             if last is not None and isinstance(self._samples, OwnSamples):
-                yield last.functions, 2
+                yield last.functions, last.functions, 2
 
-        for functions, effort in attempts():
-            if len(functions):
+        for whole, part, effort in attempts():
+            if len(part):
                 with suppress(NoRelationError, PrecisionError):
-                    return functions, self._attempt(power, prefactors, functions, effort)
+                    found = self._attempt(power, prefactors, part, effort)
+                    self._record(count * len(whole), count * len(part))
+                    return part, found
         return None

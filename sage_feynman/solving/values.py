@@ -116,12 +116,15 @@ class Evaluator:
 
         if own != list(v.hub):
             state = mover(arc(v.hub, QQ(1), own, is_bent))(state, 0 * one, one)
-        move = mover(arc(v.hub, scale, ratios, is_bent))
+        move = mover(curve := arc(v.hub, scale, ratios, is_bent))
         try:
             return self._coefficients(move(state, one, 0 * one), constants)
         except Blocked:
             radius = one / 2 ** (2 * _height([*ratios, *v.hub]) + 20)
-            state = move(state, one, radius)
+        if not may_limit:
+            self._tracker.walk(state.point, curve, (one, radius))  # blocked in another region
+            raise ZeroDivisionError
+        state = move(state, one, radius)
         # At a spurious singularity, or a threshold of square-root type, take Cauchy's mean.
         *rows, again = (
             self._coefficients(s, constants) for s in self._circle(state, move, radius, bits)
@@ -135,7 +138,7 @@ class Evaluator:
             )
             misfits: Any = [last - column[0], *moments]
             limit = max(abs(f).upper() for f in column) / 2**bits
-            if not may_limit or any(abs(misfit).lower() > limit for misfit in misfits):
+            if any(abs(misfit).lower() > limit for misfit in misfits):
                 raise ZeroDivisionError
             error = arb(0, sum(map(abs, misfits), arb(0)).upper())
             result.append(mean + acb(error, error))
@@ -191,7 +194,8 @@ class Evaluator:
             balls = [as_sage(x, bits) for x in self._scaled(numbers, scale)]
         return EpsilonSeries(self.formula.first_power(), balls, digits)
 
-    def __call__(self, point: Values, digits: int) -> EpsilonSeries:
+    def __call__(self, point: Values, digits: int, may_limit: bool = True) -> EpsilonSeries:
+        """Return the series. Where a letter vanishes, that takes a limit, which is slow."""
         formula, goal = self.formula, ceil(digits * log2(10)) + 4
         where = ", ".join(f"{name} = {value}" for name, value in point.items())
         scale, ratios, symanzik = self._check(point, where)
@@ -201,7 +205,7 @@ class Evaluator:
         for _ in range(_ATTEMPTS):
             with ctx.workprec(bits + 32 + 8 * height):
                 try:
-                    numbers = self._at_unit_scale(scale, ratios, bits, all(symanzik))
+                    numbers = self._at_unit_scale(scale, ratios, bits, may_limit and all(symanzik))
                 except Blocked:
                     raise _elsewhere(where) from None
                 except ZeroDivisionError:

@@ -6,6 +6,7 @@ from families import squares
 from sage.all import QQ, SR, I, RealField, dilog, log, pi, var
 
 from sage_feynman import InputError, PrecisionError, SymbolAlphabet
+from sage_feynman.solving import regression
 
 x, m2 = var("x m2")
 PRINTED = x / (m2 * (1 - x**2)) * (-(pi**2) / 3 - 4 * dilog(-x) - log(x) ** 2)
@@ -71,6 +72,14 @@ def test_a_prefactor_with_a_pole_where_no_letter_vanishes():
     solution = integral.solve(alphabet=["b/a", "c/a"], prefactors=fronts)
     exact = -(3 * log(SR(3)) / -2 + 5 * log(SR(5)) / 6 + 2 * log(SR(2)) / 3)
     assert abs((solution[0].subs(a=2, b=3, c=5) - exact).n(120)) < 1e-30
+
+
+@pytest.mark.long
+def test_a_large_basis_is_fitted_in_parts(monkeypatch):
+    monkeypatch.setattr(regression, "_FIRST_PART", 2)
+    solution = triangle().solve(basis="full", **HINTS)
+    assert is_eq_4_5(solution)
+    assert solution.report()["lattice size"] < solution.report()["basis size"] == 18
 
 
 @pytest.mark.long
