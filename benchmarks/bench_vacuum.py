@@ -7,6 +7,7 @@ Without a name, the quick jobs run. The others take from minutes to hours:
 """
 
 import argparse
+import json
 import os
 import signal
 import sys
@@ -15,8 +16,9 @@ from functools import cache
 from pathlib import Path
 
 from measuring import cpu_seconds, measure
+from sage.all import RealField
 
-from sage_feynman import UnsupportedError, vacuum_family
+from sage_feynman import PrecisionError, UnsupportedError, vacuum_family
 from sage_feynman.numerics.extraction import request
 from sage_feynman.numerics.vacuum import evaluate_vacuum
 from sage_feynman.topology.graphs import largest_graphs
@@ -25,6 +27,7 @@ from sage_feynman.topology.sectors import subsectors
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from oracles import holds_at_one_dimension
 
+PUBLISHED = Path(__file__).parents[2] / "shared" / "reference" / "vacuum.json"
 #: The functions that tell where an equation ran out of time.
 STAGES = {"basis_of", "reduced", "solve", "relation", "_singularities", "reconstruct", "_cleared"}
 TABLE_6_5 = {
@@ -141,12 +144,39 @@ def left_hand_sides():
         yield name, *size(sector.difference_equation(position, subsectors=False))
 
 
+def masters_of(loops, most_lines):
+    sectors = [sector for sector in topologies(loops) if len(sector.lines()) <= most_lines]
+    return sorted({master for sector in sectors for master in sector.masters()}, key=str)
+
+
+def agreement(series, entry):
+    """Yield the digits that agree with each published coefficient, and those that it claims."""
+    rows = zip(entry["coefficients"], entry["digits"], strict=True)
+    for power, (text, claimed) in enumerate(rows, entry["leading_order"]):
+        error = abs(series[power].mid() / RealField(400)(text) - 1)
+        yield min(int(-error.log10()) if error else claimed, claimed), claimed
+
+
 def values(loops, most_lines, digits, order):
     """Evaluate masters in one call, which sums the series of each subsector once."""
-    family = vacuum_family(loops)
-    chosen = [m.indices() for m in family.masters() if len(m.sector().lines()) <= most_lines]
-    found = evaluate_vacuum(family._topology, chosen, request(digits, order))
-    yield from zip(chosen, found, strict=True)
+    entries = json.loads(PUBLISHED.read_text())["entries"] if PUBLISHED.exists() else []
+    published = {tuple(entry["indices"]): entry for entry in entries if entry["loops"] == loops}
+    chosen = [tuple(map(int, master.indices())) for master in masters_of(loops, most_lines)]
+    yield len(chosen), "masters"
+    chosen += [indices for indices in published if indices not in chosen]
+    found = evaluate_vacuum(vacuum_family(loops)._topology, chosen, request(digits, order))
+    for indices, series in zip(chosen, found, strict=True):
+        yield indices, series
+        if indices in published:
+            yield "agrees to", list(agreement(series, published[indices]))
+
+
+def poles():
+    for master in sorted(masters_of(4, 9), key=lambda master: len(master.sector().lines())):
+        try:
+            yield master, master.solve(order=-1)
+        except PrecisionError as error:
+            yield master, error.partial(), str(error)
 
 
 QUICK = {
@@ -161,6 +191,7 @@ JOBS = QUICK | {
     "extended-syzygies": extended_syzygies,
     "degree-5": degree_five,
     "four-loop-values": lambda: values(4, 9, 100, 4),
+    "four-loop-poles": poles,
     "orders": orders,
     "left-hand-sides": left_hand_sides,
     "eight-lines": lambda: complete(5, range(9)),

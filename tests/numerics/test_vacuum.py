@@ -2,7 +2,7 @@ import pytest
 from oracles import at_one_dimension
 from sage.all import QQ, RealBallField, RealField
 
-from sage_feynman import IntegralFamily, vacuum_family
+from sage_feynman import IntegralFamily, bessel_moment, vacuum_family
 from sage_feynman.numerics.extraction import request
 from sage_feynman.numerics.vacuum import evaluate_vacuum
 
@@ -22,8 +22,9 @@ def close(first, second, digits=28):
     return abs(BALLS(first) / BALLS(second) - 1) * 10**digits < 1
 
 
-@pytest.mark.parametrize("loops", [2, 3, pytest.param(4, marks=pytest.mark.long)])
+@pytest.mark.parametrize("loops", [2, 3])
 def test_published_values(loops, reference):
+    """The job four-loop-values of benchmarks/bench_vacuum.py compares those at four loops."""
     entries = [entry for entry in reference("vacuum.json")["entries"] if entry["loops"] == loops]
     order = max(entry["leading_order"] + len(entry["digits"]) - 1 for entry in entries)
     integrals = [tuple(entry["indices"]) for entry in entries]
@@ -86,3 +87,28 @@ def test_different_lines_give_the_same_digits():
     integral = vacuum_family(3)(1, 1, 1, 1, 1, 0)
     first, second = (value(integral, line, digits=40, order=1) for line in range(2))
     assert all(close(first[k], second[k], 39) for k in range(-3, 2))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("loops", "sectors"), [(4, [993, 1011, 1022]), (5, [30858, 30214, 29703])])
+def test_different_lines_at_many_loops(loops, sectors):
+    family = vacuum_family(loops)
+    for sector in sectors:
+        first, second = (
+            value(family.sector(sector).corner(), n, digits=50, eps="1/7") for n in (0, 1)
+        )
+        assert close(first, second, 49)
+
+
+@pytest.mark.parametrize(
+    ("loops", "sector"),
+    [
+        (2, 7),
+        (3, 51),
+        *(pytest.param(*banana, marks=pytest.mark.long) for banana in [(4, 841), (5, 28686)]),
+    ],
+)
+def test_bananas_in_two_dimensions(loops, sector):
+    # Each line is 2 K_0(r) in position space, with the measure r dr/2.
+    found = value(vacuum_family(loops).sector(sector).corner(), dimension=2, digits=50)[0]
+    assert close(found, 2**loops * bessel_moment(0, loops + 1, 1, digits=55), 49)
