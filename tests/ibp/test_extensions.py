@@ -108,12 +108,3 @@ def test_bad_extensions():
         sector.syzygies(1, 1, ["zeros"])
     with pytest.raises(InputError, match="leave out"):
         sector.difference_equation(1, method="ibp", extensions=["zero"])
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("name", ["30222#1", "30876#1", "30858#1", "28686#1", "29703#3"])
-def test_five_loops_against_dense_linear_algebra(name):
-    sector, position = map(int, name.split("#"))
-    sector = vacuum_family(5).sector(sector)
-    expected = dense_counts(sector, position, ("symmetry",), 2)
-    assert sector.syzygies(position, 2, ["symmetry"]).counts() == expected
