@@ -1,13 +1,15 @@
 """The exact form of a vacuum integral with one mass: pure numbers times a power of that mass."""
 
 from concurrent.futures import Executor
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from sage.all import QQ, SR, Infinity, RealBallField, pi, sqrt
 
 from sage_feynman.numerics.extraction import Request, extract
+from sage_feynman.numerics.laurent import decoded, encoded
 from sage_feynman.numerics.vacuum import common_mass, vacuum_method
+from sage_feynman.runtime.cache import cached
 from sage_feynman.runtime.errors import PrecisionError
 from sage_feynman.solving.constants import exact_constant
 from sage_feynman.solving.expressions import monomials
@@ -60,7 +62,9 @@ def solve_vacuum(
     def series(digits: int) -> Any:
         used.append(digits)
         more = wish._replace(digits=digits, euler_gamma=True)
-        return extract(without_mass, 1, more, loops=loops, poles=loops, height=digits // 2)[0]
+        work = partial(extract, without_mass, 1, more, loops=loops, poles=loops, height=digits // 2)
+        key = [unit.key, indices, repr(more)]
+        return decoded(cached("vacuum", key, lambda: encoded(work()[0])))
 
     frame = Frame(topology.invariants, mass * scale, (), (scale,), True)
     odd = half not in QQ.ring_of_integers()
@@ -80,6 +84,8 @@ def solve_vacuum(
                 lambda digits, power=power: series(digits)[power],  # type: ignore[misc]
                 max(0, (2 + odd) * loops + power),
                 prefactor=sqrt(pi) ** (loops * odd),
+                # Beyond three loops, 800 digits would take hours.
+                max_digits=800 if loops <= 3 else 300,
             )
         except PrecisionError as error:
             raise PrecisionError(

@@ -2,6 +2,7 @@ import pytest
 from sage.all import QQ, SR, RealField, euler_gamma, log, pi, polylog, sqrt, var, zeta
 
 from sage_feynman import IntegralFamily, PrecisionError, clausen, vacuum_family
+from sage_feynman.numerics.extraction import request
 from sage_feynman.solving import numbers
 
 
@@ -50,3 +51,11 @@ def test_a_failure_keeps_the_earlier_orders(monkeypatch):
     with pytest.raises(PrecisionError, match=r"eps\^1 was not identified") as caught:
         vacuum_family(1)(1).solve(order=2)
     assert caught.value.partial().items() == [(-1, -1), (0, -1)]
+
+
+def test_a_second_run_finds_the_digits_on_disk(monkeypatch, tmp_path):
+    monkeypatch.setenv("SAGE_FEYNMAN_CACHE", str(tmp_path))
+    topology, wish = vacuum_family(2)._topology, request(order=0)
+    first = numbers.solve_vacuum(topology, (1, 1, 1), wish, None)
+    monkeypatch.setattr(numbers, "extract", lambda *_, **__: pytest.fail("computed again"))
+    assert numbers.solve_vacuum(topology, (1, 1, 1), wish, None).formula == first.formula
