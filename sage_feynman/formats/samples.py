@@ -86,6 +86,8 @@ def _meanings(names: list[str], variables: list[str] | None, line: int) -> dict[
     places: dict[Any, int] = {}
     others = []
     for at, name in enumerate(names):
+        if re.fullmatch("(comment|note|remark)s?", name.lower()):
+            continue
         match = _VALUE.fullmatch(re.sub(r"(?<!\^)\s", "", name.lower()))
         if not name or not match or name in (variables or ()):
             others += [at] * bool(name)

@@ -41,12 +41,13 @@ def numbers(samples):
         CLEAN.replace("\n-2", "\ns,t,eps^-1,eps^0\n-2").encode(),
         "".join(f'"{line}"\n'.replace(",", '","') for line in CLEAN.split()).encode(),
         "".join(f"{n or ''},{line}\n" for n, line in enumerate(CLEAN.split())).encode(),
+        CLEAN.replace("\n", ",checked\n").replace("checked", "Notes", 1).encode(),
         (
             f"(* run *) {{{{{{s -> -0.1, t -> 1/3}}, 1/eps + {LONG[:9]}\\\n  {LONG[9:]}}},\n"
             "{t -> 0.5, s -> -2} -> {j[box, 1, 1] -> -0.25 eps^(-1) + 1.0*^-3}}"
         ).encode(),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_every_spelling_gives_the_clean_result(tmp_path, data):
     (tmp_path / "samples").write_bytes(data)
