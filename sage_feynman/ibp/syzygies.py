@@ -82,7 +82,7 @@ def syzygy_operators(topology: Topology, module: Module, degree: int) -> list[Op
         sage: from sage_feynman.ibp.syzygies import ibp_module, syzygy_operators
         sage: from sage_feynman.topology.vacuum import vacuum_topology
         sage: syzygy_operators(vacuum_topology(1), ibp_module(vacuum_topology(1), 1), 1)
-        [(x0*x1 + 2*x0 - 2, 2*x0^2 - 2*x0)]
+        [(-x0*x1 - 2*x0 + 2, -2*x0^2 + 2*x0)]
     """
     context, size = operator_context(topology), topology.size
     scale, derivatives = _cleared_derivatives(topology)

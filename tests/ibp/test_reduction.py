@@ -105,7 +105,8 @@ def test_masters_against_critical_points(masses):
 
 def test_vacuum_reductions_at_one_dimension():
     family = vacuum_family(3)
-    table = family.reduce([(2, 1, 3, 1, 1, 2), (0, 2, 2, 1, 1, 3), (3, 1, -2, -1, 2, 1)])
+    numerators = [(3, 1, -1, -1, 2, 1), (3, 1, -2, 1, 2, 1)]
+    table = family.reduce([(2, 1, 3, 1, 1, 2), (0, 2, 2, 1, 1, 3), *numerators])
     for integral, combination in table.items():
         terms = (c(1) * at_one_dimension(family, m.indices()) for m, c in combination.items())
         assert sum(terms) == at_one_dimension(family, integral.indices())

@@ -45,7 +45,7 @@ def test_a_failure_keeps_the_earlier_orders(monkeypatch):
     honest = numbers.exact_constant
 
     def only_rationals(value, max_weight, **options):
-        return honest(value, 0, max_digits=150, **options)
+        return honest(value, 0, **options | {"max_digits": 150})
 
     monkeypatch.setattr(numbers, "exact_constant", only_rationals)
     with pytest.raises(PrecisionError, match=r"eps\^1 was not identified") as caught:
