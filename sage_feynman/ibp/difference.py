@@ -65,16 +65,17 @@ def order(topology: Topology, generator: Key) -> int:
     return basis_of(topology, block_of(topology, generator)).runs.get(generator, 0)
 
 
-def _cleared(leading: Key, row: dict[Key, Quotient], context: Any) -> dict[Key, fmpq_mpoly]:
+def _cleared(
+    leading: Key, row: dict[Key, Quotient], context: Any, random: Random
+) -> dict[Key, fmpq_mpoly]:
     """Scale a relation to coprime integer polynomials, with a positive ``leading`` one."""
     powers: dict[str, tuple[fmpq_mpoly, int]] = {}
     for factor, power in (pair for quotient in row.values() for pair in quotient.factors):
         powers[str(factor)] = factor, max(power, powers.get(str(factor), (0, 0))[1])
     common = Quotient(context.constant(1), tuple(powers.values())).denominator()
-    content = context.constant(0)
-    for numerator in sorted((quotient.numerator for quotient in row.values()), key=len):
-        if not content.is_one():
-            content = content.gcd(numerator)
+    shortest, *others = sorted((quotient.numerator for quotient in row.values()), key=len)
+    # One gcd with a random sum does for all. A factor too many would fail to divide.
+    content = shortest.gcd(sum((random.getrandbits(40) * n for n in others), context.constant(0)))
     terms = {key: q.numerator / content * (common / q.denominator()) for key, q in row.items()}
     numbers = [c for polynomial in terms.values() for c in polynomial.coeffs()]
     scale = fmpq(lcm(*(int(c.q) for c in numbers)), gcd(*(int(c.p) for c in numbers)))
@@ -135,7 +136,7 @@ def equation(
             return basis, rows
 
         row = relation(rules, generator, length, system, executor)
-        terms = _cleared(shifted(generator, length), row, context)
+        terms = _cleared(shifted(generator, length), row, context, rules.random)
         _check_on_cut(rules, generator, terms)
         keys = sorted(terms, key=shift_of)
         keys.sort(key=lambda key: difficulty(topology, generator_of(key)), reverse=True)

@@ -73,8 +73,8 @@ def test_without_subsectors():
 def test_a_wrong_left_hand_side_is_caught(monkeypatch, tmp_path):
     honest = difference._cleared
 
-    def damaged(leading, row, context):
-        terms = honest(leading, row, context)
+    def damaged(leading, *others):
+        terms = honest(leading, *others)
         return terms | {leading: terms[leading] + 1}
 
     monkeypatch.setattr(difference, "_cleared", damaged)
