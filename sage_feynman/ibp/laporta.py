@@ -18,7 +18,7 @@ from sage_feynman.algebra.lifting import random_prime
 from sage_feynman.algebra.quotient import Quotient
 from sage_feynman.algebra.reconstruction import UnluckyError
 from sage_feynman.algebra.specialisation import rational_outputs
-from sage_feynman.ibp.masters import cut_masters, search_wider
+from sage_feynman.ibp.masters import cut_masters, search_together, search_wider
 from sage_feynman.ibp.rules import Block, Combination, Key, Rules
 from sage_feynman.ibp.seeding import Seeder
 from sage_feynman.kernel.laporta import Descent
@@ -99,10 +99,7 @@ def _settle_level(rules: Rules, descent: Descent, level: list[Block], method: st
     jobs.sort(key=lambda job: -len(job[1]))
     settle = partial(_settle, rules, descent, method)
     if method == "ibp" and sum(len(share) for _, share, _ in jobs[1:]) > _SMALL_LEVEL:
-        # No rule may be added while threads run.
-        rules.identities()
-        for block in level:
-            rules.symmetries(block)
+        rules.prepare(level)
         results = map_threads(settle, jobs, f"sectors with {level[0][0].bit_count()} lines")
     else:
         results = list(map(settle, jobs))
@@ -118,7 +115,13 @@ def new_descent(rules: Rules, targets: Sequence[Combination]) -> Descent:
     return Descent(rules.system, targets, rules.residues(len(targets), rules.prime))
 
 
-def descend(rules: Rules, descent: Descent, method: str, only: Block | None = None) -> list[Key]:
+def descend(
+    rules: Rules,
+    descent: Descent,
+    method: str,
+    only: Block | None = None,
+    executor: Executor | None = None,
+) -> list[Key]:
     """Choose the equations that reduce the targets, and return the masters that they reach."""
     sectors = sectors_of(rules.topology)
     reached = []
@@ -136,12 +139,17 @@ def descend(rules: Rules, descent: Descent, method: str, only: Block | None = No
                 continue
             shifted = True
         if not shifted:
+            search_together(rules, level, executor)
             reached += _settle_level(rules, descent, level, method)
     return reached
 
 
 def solve(
-    rules: Rules, targets: Sequence[Combination], method: str, only: Block | None = None
+    rules: Rules,
+    targets: Sequence[Combination],
+    method: str,
+    only: Block | None = None,
+    executor: Executor | None = None,
 ) -> Solved:
     r"""
     Reduce combinations of integrals to the masters of each block, with nodes as coefficients.
@@ -160,7 +168,7 @@ def solve(
         [{(1, 1, 1, 0): Quotient(numerator=-1/3*d + 1, factors=())}]
     """
     descent = new_descent(rules, targets)
-    descend(rules, descent, method, only)
+    descend(rules, descent, method, only, executor)
     solved = Solved(rules, descent, descent.record())
     solved.check()
     return solved

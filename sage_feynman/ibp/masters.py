@@ -5,17 +5,24 @@ Seeds are widened level by level. A set of unsolved integrals is accepted when t
 own neighbours reduce to it, and the next level finds neither a further master nor a relation.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
 from functools import lru_cache, partial
+from random import Random
+from typing import Any
 
 from sage_feynman.ibp.rules import Block, Key, Rules, corner, grade, raised, shift_of
 from sage_feynman.ibp.seeding import Seeder
 from sage_feynman.runtime.cache import cached
 from sage_feynman.runtime.errors import UnsupportedError
+from sage_feynman.runtime.executors import map_processes, map_threads
 from sage_feynman.topology.topology import Topology
 
 #: The widest search for masters.
 MAX_LEVEL = 12
+
+#: The level of seeds at which a search settled, and the masters.
+_Found = tuple[int, list[Key]]
 
 
 def _distance(key: Key) -> int:
@@ -55,7 +62,7 @@ def _seed(seeder: Seeder, numbers: list[int], level: int, most_dots: int) -> Non
             seeder.add(numbers, dots, rank, rank - top - 1, top - rank + 1)
 
 
-def _search(rules: Rules, block: Block, least_level: int) -> tuple[int, list[Key]]:
+def _search(rules: Rules, block: Block, least_level: int) -> _Found:
     seeder = Seeder(rules, block)
     previous: dict[int, list[Key] | None] = {}
     for level in range(1, MAX_LEVEL + 1):
@@ -82,8 +89,14 @@ def _search(rules: Rules, block: Block, least_level: int) -> tuple[int, list[Key
 
 
 @lru_cache(32)
-def _known(topology: Topology) -> dict[Block, tuple[int, list[Key]]]:
+def _known(topology: Topology) -> dict[Block, _Found]:
     return {}
+
+
+def _keep(topology: Topology, block: Block, search: Callable[[], Any]) -> None:
+    # With a symbolic power, the search takes up to seconds.
+    level, keys = cached("basis", [topology.key, block], search) if block[1] else search()
+    _known(topology)[block] = level, list(map(tuple, keys))
 
 
 def cut_masters(rules: Rules, block: Block) -> list[Key]:
@@ -100,13 +113,42 @@ def cut_masters(rules: Rules, block: Block) -> list[Key]:
         sage: cut_masters(rules, (int(7), int(0))), cut_masters(rules, (int(7), int(1)))
         ([(1, 1, 1, 0)], [(0, 1, 1, 1), (1, 1, 1, 1)])
     """
-    known = _known(rules.topology)
-    if block not in known:
-        search = partial(_search, rules, block, 1)
-        # With a symbolic power, the search takes up to seconds.
-        level, keys = cached("basis", [rules.topology.key, block], search) if block[1] else search()
-        known[block] = level, list(map(tuple, keys))
-    return known[block][1]
+    if block not in _known(rules.topology):
+        _keep(rules.topology, block, partial(_search, rules, block, 1))
+    return _known(rules.topology)[block][1]
+
+
+def _search_elsewhere(topology: Topology, seed: int, block: Block) -> _Found:
+    return _search(Rules(topology, Random(seed), symbolic=bool(block[1])), block, 1)
+
+
+def search_together(rules: Rules, blocks: Iterable[Block], executor: Executor | None) -> None:
+    r"""
+    Find the masters of several blocks on an executor or on all cores, for :func:`cut_masters`.
+
+    EXAMPLES::
+
+        sage: from random import Random
+        sage: from sage_feynman.ibp.masters import cut_masters, search_together
+        sage: from sage_feynman.ibp.rules import Rules
+        sage: from sage_feynman.topology.vacuum import vacuum_topology
+        sage: rules = Rules(vacuum_topology(2), Random(int(0)), symbolic=True)
+        sage: search_together(rules, [(6r, 1r), (7r, 1r)], None)
+        sage: cut_masters(rules, (6r, 1r))
+        [(0, 1, 0, 1)]
+    """
+    topology, stage = rules.topology, "masters of sectors"
+    new = [block for block in blocks if block not in _known(topology)]
+    if len(new) < 2:
+        return
+    if executor is not None:
+        task = partial(_search_elsewhere, topology, rules.random.getrandbits(64))
+        for block, found in zip(new, map_processes(task, new, stage, executor), strict=True):
+            _keep(topology, block, partial(tuple, found))
+    elif new[0][1]:
+        # Without a symbolic power, most of a search is Python, and threads gain nothing.
+        rules.prepare(new)
+        map_threads(partial(cut_masters, rules), new, stage)
 
 
 def search_wider(rules: Rules, block: Block) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from sage_feynman.algebra.quotient import Quotient
 from sage_feynman.ibp.factoring import better_masters
 from sage_feynman.ibp.laporta import exact_rows, solve, with_fresh_points
-from sage_feynman.ibp.masters import cut_masters
+from sage_feynman.ibp.masters import cut_masters, search_together
 from sage_feynman.ibp.operators import derivative
 from sage_feynman.ibp.relations import (
     Eliminator,
@@ -62,6 +62,9 @@ def _on_basis(
     """Return the targets as combinations of independent masters, or of the chosen ones."""
     topology, chosen = rules.topology, options.masters or ()
     sectors = {*sectors, *map(topology.sector_of, chosen)}
+    if options.executor is not None:
+        blocks = [(sector, 0) for sector in representatives(topology, sectors)]
+        search_together(rules, blocks, options.executor)
     if options.masters is None and options.factorised:
         below = sorted(representatives(topology, sectors), key=int.bit_count)
         chosen = tuple(key[:-1] for sector in below for key in better_masters(rules, sector))

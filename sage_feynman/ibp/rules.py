@@ -167,6 +167,12 @@ class Rules:
             self._numbers["symmetries", block] = [self._substitution(shift) for shift in shifts]
         return self._numbers["symmetries", block]
 
+    def prepare(self, blocks: Iterable[Block]) -> None:
+        """Add the identities and these blocks' symmetries: no rule may be added in a thread."""
+        self.identities()
+        for block in blocks:
+            self.symmetries(block)
+
     def combine(self, terms: Iterable[tuple[int, Mapping[Any, int]]]) -> dict[Any, int]:
         """Return the sum of nodes times combinations."""
         products: dict[Any, list[tuple[int, int]]] = {}

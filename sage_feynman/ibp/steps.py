@@ -123,7 +123,7 @@ def reduced(
     only = None if subsectors else block_of(topology, integrals[0])
 
     def work(rules: Rules) -> list[Any]:
-        solved = solve(rules, [{key: ONE} for key in integrals], method, only)
+        solved = solve(rules, [{key: ONE} for key in integrals], method, only, executor)
         rows = exact_rows(rules, solved.rows, executor=executor)
         return [[[master, q.encoded()] for master, q in row.items()] for row in rows]
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 from sage.all import QQ, ZZ, ComplexBallField, RealBallField
@@ -26,7 +27,7 @@ from sage_feynman.numerics.thresholds import check_finite
 from sage_feynman.numerics.vacuum import common_mass, vacuum_method
 from sage_feynman.runtime.cache import cached
 from sage_feynman.runtime.errors import InputError, UnsupportedError
-from sage_feynman.runtime.executors import map_processes
+from sage_feynman.runtime.executors import core_count, map_processes
 from sage_feynman.topology.topology import Topology
 
 #: An integral, or a sum of integrals with rational functions of `d` and the invariants.
@@ -81,19 +82,20 @@ def _flow(
             raise ZeroDivisionError("the method may break down in this dimension")
         padded = run.dimensions + run.dimensions[-1:] * (-len(run.dimensions) % LANES)
         wanted = sorted({i // count for i in run.wanted})
-        tasks = [
-            (padded[at : at + LANES], run.bits + GUARD, run.check, wanted)
-            for at in range(0, len(padded), LANES)
-        ]
-        groups = map_processes(itinerary, tasks, "solving differential equations", executor)
-        return [
-            {
-                at * count + i: _ball(lanes[j % LANES], run.bits, euclidean[at])
-                for at, row in zip(wanted, groups[j // LANES], strict=True)
-                for i, lanes in enumerate(row)
-            }
-            for j in range(len(run.dimensions))
-        ]
+        starts = range(0, len(padded), LANES)
+        has_room = executor is not None or core_count() > len(starts)
+        parts = list(product(starts, itinerary.shares(wanted) if has_room else [wanted]))
+        tasks = [(padded[j : j + LANES], run.bits + GUARD, run.check, share) for j, share in parts]
+        found = map_processes(itinerary, tasks, "solving differential equations", executor)
+        table: list[dict[int, Any]] = [{} for _ in run.dimensions]
+        for (start, share), rows in zip(parts, found, strict=True):
+            for lane, values in enumerate(table[start : start + LANES]):
+                values |= {
+                    at * count + i: _ball(lanes[lane], run.bits, euclidean[at])
+                    for at, row in zip(share, rows, strict=True)
+                    for i, lanes in enumerate(row)
+                }
+        return table
 
     # Each loop can give an ultraviolet pole, or a soft and a collinear one.
     ultraviolet = all(euclidean) and all(_is_massive(point, integrals) for point in points)

@@ -22,6 +22,10 @@ from sage_feynman.topology.topology import Topology
 
 #: How many of the nearest solved points are tried as the start of a path.
 NEIGHBOURS = 4
+#: A flow takes about as long as this many legs.
+FLOW_WORK = 30
+#: Every task carries the whole itinerary, so the points are split into no more groups than this.
+MOST_SHARES = 32
 
 #: A sum of masters: the place of each, and the real and imaginary part of its coefficient.
 _Sum = list[tuple[int, Coefficient, Coefficient | None]]
@@ -218,6 +222,36 @@ class Itinerary:
         self.flows = [_plan(*place, tuple(asked)) for place, asked in planner.flows.items()]
         self._stops = planner.stops
         self._results = [planner.results[point[1:]] for point in points]
+
+    def _route(self, point: int) -> list[tuple[int, int]]:
+        """Return a point's flow and hops, each as a number of its own and its work."""
+        at, hops = self._results[point][0], []
+        while isinstance(stop := self._stops[at], _Hop):
+            hops.append((at, len(stop.legs)))
+            at = stop.start
+        return [(-1 - stop.flow, FLOW_WORK), *reversed(hops)]
+
+    def shares(self, wanted: Sequence[int]) -> list[list[int]]:
+        """
+        Split points into groups for different workers.
+
+        A group repeats the flow and the hops that lead to it, so it grows until its own work is
+        four times that.
+        """
+        routes = {point: self._route(point) for point in wanted}
+        least = sum(work for _, work in set().union(*routes.values())) / MOST_SHARES
+        groups: list[list[int]] = []
+        done: set[tuple[int, int]] = set()
+        lacking = 0.0
+        for point in sorted(wanted, key=routes.__getitem__):
+            new = sum(work for _, work in set(routes[point]) - done)
+            if new and lacking <= 0:
+                groups.append([])
+                lacking = max(least, 4 * (sum(work for _, work in routes[point]) - new))
+            groups[-1].append(point)
+            done.update(routes[point])
+            lacking -= new
+        return groups
 
     def __call__(
         self, task: tuple[Sequence[Fraction], int, bool, Sequence[int]]

@@ -1,6 +1,7 @@
 import errno
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -10,11 +11,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import psutil
 import pytest
-from families import bubble
-from sage.all import RBF, euler_gamma, next_prime
+from families import bubble, sunrise
+from sage.all import QQ, RBF, euler_gamma, next_prime
 
 from sage_feynman import FeynmanError, InputError, cache_size, clear_cache, vacuum_family
 from sage_feynman.algebra.parser import parse
+from sage_feynman.numerics import itinerary
 from sage_feynman.runtime.cache import cached
 from sage_feynman.runtime.executors import map_processes
 from sage_feynman.runtime.workers import run_parcel
@@ -30,13 +32,48 @@ def test_pari_survives_a_thread_pool():
             map_processes(os._exit, [1], "dying", pool)
 
 
-def test_every_engine_can_send_its_tasks():
-    class Immediate:
-        def submit(self, function, task):
-            future = Future()
-            future.set_result(function(task))
-            return future
+class Immediate:
+    """An executor that runs each task at once, and keeps what it was given."""
 
+    def __init__(self):
+        self.functions, self.tasks = [], []
+
+    def submit(self, function, parcel):
+        self.functions.append(pickle.loads(parcel[1]))
+        self.tasks.append(pickle.loads(parcel[2]))
+        future = Future()
+        future.set_result(function(parcel))
+        return future
+
+    def given(self, kind):
+        pairs = zip(self.functions, self.tasks, strict=True)
+        return [task for function, task in pairs if kind in repr(function)]
+
+
+def test_sectors_are_spread():
+    # Masters are remembered for each family, so these have names of their own.
+    executor, family = Immediate(), sunrise("a1", "a2", "a3")
+    found = family(2, 2, 1).reduce(executor=executor)
+    assert len(set(executor.given("_search_elsewhere"))) == 4
+    assert str(found) == str(sunrise("b1", "b2", "b3")(2, 2, 1).reduce()).replace("b", "a")
+    executor, sector = Immediate(), family(1, 1, 1).sector()
+    found = sector.difference_equation(1, executor=executor)
+    assert [position for _, position in executor.given("_search_elsewhere")] == [1, 1]
+    local = sunrise("b1", "b2", "b3")(1, 1, 1).sector().difference_equation(1)
+    assert str(found) == str(local).replace("b", "a")
+
+
+def test_points_are_spread(monkeypatch):
+    monkeypatch.setattr(itinerary, "FLOW_WORK", 1)
+    executor, places = Immediate(), [-(QQ(n) ** sign) for n in range(2, 12) for sign in (1, -1)]
+    samples = bubble(1)(1, 1).sample([{"s": s} for s in places], 10, executor=executor)
+    shares = {tuple(task[-1]) for task in executor.given("Itinerary")}
+    assert len(shares) > 1 and sorted(sum(shares, ())) == list(range(len(places)))
+    for s, series in zip(places, samples, strict=True):
+        assert series[0].overlaps(2 + (1 - s) / s * RBF(1 - s).log())
+
+
+def test_every_engine_can_send_its_tasks():
     # The integrals are gamma(eps)^2, 1/eps + 2 - 2 log(2) and -3/(2 eps^2) + ...
     options = {"digits": 11, "euler_gamma": False, "executor": Immediate()}
     product = vacuum_family(2)(2, 2).evaluate(**options)
