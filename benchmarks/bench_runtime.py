@@ -15,7 +15,7 @@ from concurrent.futures import Future
 from pathlib import Path
 
 from measuring import cpu_seconds, measure
-from reduction_jobs import double_box, squares
+from reduction_jobs import FOUR_POINT, LEGS, double_box, squares
 from sage.all import QQ, RealField
 
 import sage_feynman as sf
@@ -31,28 +31,44 @@ def evaluation(executor=None, digits=30):
     return str(family(corner).evaluate({"s": -3, "t": -1}, digits, executor=executor))
 
 
-def long_evaluation(executor=None):
+def long_evaluation(executor):
     return evaluation(executor, 150)
 
 
-def ladder(executor=None):
+def many_points(executor):
+    box = sf.IntegralFamily(["k"], LEGS, squares("k k+p1 k+p1+p2 k+p1+p2+p3", 1), FOUR_POINT)
+    points = [{"s": -QQ((i + 3, 7)), "t": -QQ((j + 5, 11))} for i in range(25) for j in range(20)]
+    return len(box(1, 1, 1, 1).sample(points, executor=executor))
+
+
+def ladder(executor=None, loops="kl", rungs="k-l l"):
     rules = {"p1^2": "s1", "p2^2": "s2", "(p1+p2)^2": "s3"}
-    lines = squares("k+p1 k-p2 l+p1 l-p2 k-l l")
-    family = sf.IntegralFamily(["k", "l"], ["p1", "p2"], lines, rules)
-    return str(family(1, 1, 1, 1, 1, 1).solve(executor=executor))
+    lines = squares(" ".join(f"{k}+p1 {k}-p2" for k in loops)) + squares(rungs)
+    family = sf.IntegralFamily(list(loops), ["p1", "p2"], lines, rules)
+    return str(family([1] * len(lines)).solve(executor=executor))
 
 
-def sunrise(**hints):
-    lines = squares("k", "m2") + squares("l k+l+p")
-    return str(sf.IntegralFamily(["k", "l"], ["p"], lines, {"p^2": "s"})(1, 1, 1).solve(**hints))
+def long_ladder(executor):
+    return ladder(executor, "klq", "k-l l-q q")
 
 
 def regression():
-    return sunrise(basis="full")
+    lines = squares("k", "m2") + squares("l k+l+p")
+    family = sf.IntegralFamily(["k", "l"], ["p"], lines, {"p^2": "s"})
+    return str(family(1, 1, 1).solve(basis="full"))
 
 
-def vacuum(executor=None):
-    return str(sf.vacuum_family(3)(1, 1, 1, 1, 1, 1).solve(-1, executor=executor))
+def vacuum():
+    return str(sf.vacuum_family(3)(1, 1, 1, 1, 1, 1).solve(-1))
+
+
+def long_vacuum(executor):
+    banana = sf.vacuum_family(5).sector(28686).corner()
+    return str(banana.evaluate(digits=300, executor=executor))
+
+
+def long_recurrence(executor):
+    return sf.vacuum_family(5).sector(31516).difference_equation(6, executor=executor).order()
 
 
 def recurrence():
@@ -209,10 +225,19 @@ def killed(job, count=20):
 
 if __name__ == "__main__":
     parts = sys.argv[1:] or ["serial", "ctrl-c", "kill"]
-    for job in (reduction, long_evaluation, ladder, vacuum) if "serial" in parts else ():
+    spread = (
+        reduction,
+        ladder,
+        long_ladder,
+        long_recurrence,
+        long_evaluation,
+        many_points,
+        long_vacuum,
+    )
+    for job in spread if "serial" in parts else ():
         print(job.__name__, measure(lambda job=job: serial_fraction(job)).result, flush=True)
     stages = reduction, evaluation, ladder, regression, vacuum, recurrence
     for job in (*stages, relation, polylogarithms, periods) if "ctrl-c" in parts else ():
         print(f"{job.__name__}: {ctrl_c(job)}", flush=True)
     if "kill" in parts:
-        print(killed(sunrise))
+        print(killed(ladder))
