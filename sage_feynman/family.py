@@ -337,7 +337,7 @@ class IntegralFamily(Constructors):
         - ``masters`` -- the integrals to reduce to. They must be independent and span the result
         - ``at`` -- rational values for any invariants, or for ``"d"``. The masters stay the same
         - ``method`` -- ``"ibp"`` for plain identities, the default, or ``"syzygy"``
-        - ``executor`` -- runs the probes; by default all cores do
+        - ``executor`` -- searches the sectors and runs the probes; by default all cores do
 
         The table is checked at a point and a prime that were not used to find it.
 
