@@ -229,7 +229,7 @@ def test_a_basis_of_several_blocks(executor, monkeypatch):
     """The coefficients are planted, and the functions are random numbers."""
     functions = 2 * blocks.BLOCK + 10 if executor else blocks.BLOCK + 10
     random, field = Random(0), RealField(120)
-    table = [[field(random.getrandbits(150)) / 2**150 for _ in range(functions)] for _ in range(30)]
+    table = [[field(random.getrandbits(150)) / 2**150 for _ in range(functions)] for _ in range(40)]
     coefficients = tuple(random.randint(-3, 3) for _ in range(functions))
     values = list(matrix(table) * vector(coefficients))
     monkeypatch.setattr(planes, "PARALLEL_WORK", 0)
